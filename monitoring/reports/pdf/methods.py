@@ -2,6 +2,8 @@
 
 from ml.alarms import RR_UNSUPPORTED
 from monitoring.models import Alarm
+from monitoring.reports.pdf.contents import Contents
+from monitoring.reports.pdf.paper import MUTED, Paper
 
 METHODS = (
     (
@@ -34,3 +36,14 @@ RR_ONLY = (
     + "; ".join(Alarm.Kind(kind).label.lower() for kind in RR_UNSUPPORTED)
     + "."
 )
+
+
+def draw_methods(paper: Paper, contents: Contents) -> None:
+    paper.heading("Methods", 50)
+    for title, text in METHODS:
+        paper.keep(14)
+        paper.paragraph(title, 8, bold=True)
+        paper.paragraph(text, 8, MUTED)
+        paper.ln(1)
+    if models := sorted({w.stress_model for w in contents.analysis.windows if w.stress_model}):
+        paper.paragraph(f"Stress was estimated by model {', '.join(models)}.", 8, MUTED)

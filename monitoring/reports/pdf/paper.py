@@ -22,6 +22,8 @@ ALARM: Colour = (196, 22, 28)
 MARGIN = 15.0
 WIDTH = 180.0
 UNKNOWN = "–"
+DAY = "%-d %b %Y"
+MOMENT = f"{DAY}, %H:%M %Z"
 
 
 def number(value: float | None, digits: int = 0, times: float = 1) -> str:

@@ -1,0 +1,20 @@
+"""What the sections of a report draw from, read once."""
+
+from monitoring.analysis import stored_analysis
+from monitoring.models import Alarm, Mark, Session
+
+
+class Contents:
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self.analysis = stored_analysis(session)
+        self.alarms = list(session.alarms.select_related("acknowledged_by", "verdict_by"))
+        self.standing = [
+            alarm
+            for alarm in self.alarms
+            if not alarm.is_technical and alarm.verdict != Alarm.Verdict.DISMISSED
+        ]
+        self._marks = list(session.marks.select_related("author"))
+
+    def marks_of(self, *kinds: str) -> list[Mark]:
+        return [mark for mark in self._marks if mark.kind in kinds]

@@ -1,0 +1,140 @@
+"""The first page: whose session it was, its main figures, and their course."""
+
+from collections import Counter
+from datetime import date
+
+import numpy as np
+
+from ml.rhythm import LABEL_TEXT
+from monitoring.context import as_limits
+from monitoring.marks import CORRECTIONS
+from monitoring.models import Clinic, Mark, Session
+from monitoring.reports.pdf.charts import CHART_HEIGHT, Series, draw_charts
+from monitoring.reports.pdf.contents import Contents
+from monitoring.reports.pdf.methods import RR_ONLY
+from monitoring.reports.pdf.paper import ACCENT, ALARM, DAY, MOMENT, MUTED, UNKNOWN, Paper, number
+from monitoring.reports.sources import clock_time, elapsed
+
+
+def draw_identity(paper: Paper, contents: Contents) -> None:
+    session, patient = contents.session, contents.session.patient
+    paper.paragraph("Session report", 10, ACCENT, bold=True)
+    if clinic := Clinic.current().name:
+        paper.paragraph(clinic, 9, MUTED)
+    paper.paragraph(patient.name, 20, bold=True)
+    if patient.is_sample:
+        paper.paragraph("Sample patient: these are demonstration data.", bold=True)
+    if session.is_live or not session.analysed_at:
+        state = "session is still running" if session.is_live else "analysis is not complete"
+        paper.paragraph(f"Provisional: the {state}.", bold=True)
+    paper.ln(2)
+
+    start = clock_time(session, 0)
+    born = UNKNOWN
+    if patient.birth_date:
+        born = f"{patient.birth_date:{DAY}}"
+        if start and start.date() >= patient.birth_date:
+            born += f" (age {_age_on(start.date(), patient.birth_date)})"
+    signal = {"ecg": "ECG", "rr": "RR intervals"}.get(session.kind, "No signal")
+    if session.kind == "ecg" and session.rate_hz:
+        signal += f" at {session.rate_hz:.5g} Hz"
+    limits = [
+        f"{limit.low_bpm:g}–{limit.high_bpm:g} bpm"
+        + (f" from {elapsed(limit.from_s)}" if limit.from_s else "")
+        for limit in map(as_limits, contents.marks_of(Mark.Kind.LIMITS))
+    ]
+    flags = {
+        "Pacemaker": session.paced,
+        "Known atrial fibrillation": session.known_af,
+        "Beta blockers": patient.on_beta_blockers,
+    }
+    source = "Live" if session.source == Session.Source.LIVE else "Uploaded"
+    paper.facts(
+        [
+            ("Record number", patient.mrn),
+            ("Born", born),
+            ("Diagnosis", patient.diagnosis or UNKNOWN),
+            (
+                f"Session {session.pk} began",
+                f"{start:{MOMENT}}" if start else "Not in the file",
+            ),
+            ("Length", elapsed(session.duration_s)),
+            ("Signal", ", ".join(filter(None, (signal, contents.analysis.channel)))),
+            ("Heart-rate limits", ", ".join(limits[:6]) or UNKNOWN),
+            ("Flags", ", ".join(flag for flag, is_set in flags.items() if is_set) or "None"),
+            ("Source", f"{source}, by {session.created_by}" if session.created_by else source),
+        ]
+    )
+
+
+def draw_summary(paper: Paper, contents: Contents) -> None:
+    summary, windows = contents.analysis.summary, contents.analysis.windows
+    rates = [window.hr_bpm for window in windows if window.hr_bpm is not None]
+    stress = [window.stress for window in windows if window.stress is not None]
+    paper.ln(-3)
+    paper.heading("Summary")
+    paper.tiles(
+        [
+            ("Mean rate, bpm", number(summary.mean_hr_bpm)),
+            ("60 s range, bpm", f"{min(rates):.0f}–{max(rates):.0f}" if rates else UNKNOWN),
+            ("CVRR, %", number(summary.cvrr_pct, 1)),
+            ("RMSSD, ms", number(summary.rmssd_ms)),
+            ("LF/HF", number(summary.lf_hf, 2)),
+            ("Mean stress, %", number(float(np.mean(stress)) if stress else None, times=100)),
+        ]
+    )
+    if counts := Counter(alarm.get_kind_display() for alarm in contents.standing):
+        listed = "; ".join(f"{kind} ({count})" for kind, count in counts.items())
+        paper.paragraph(f"Patient alarms: {listed}.", colour=ALARM, bold=True)
+    else:
+        dismissed = any(not alarm.is_technical for alarm in contents.alarms)
+        paper.paragraph("Every patient alarm was dismissed." if dismissed else "No patient alarms.")
+    lines = (
+        [f"Rhythm label for the whole recording: {LABEL_TEXT[contents.analysis.rhythm]}."]
+        if contents.analysis.rhythm
+        else []
+    )
+    if summary.withheld:
+        lines.append(f"Variability is withheld: {summary.withheld}.")
+    else:
+        lines.append(
+            f"SDNN {number(summary.sdnn_ms)} ms, pNN50 {number(summary.pnn50_pct)}%,"
+            f" LF {number(summary.lf_ms2)} ms², HF {number(summary.hf_ms2)} ms², from"
+            f" {elapsed(summary.analysed_s)} of usable rhythm with"
+            f" {number(summary.corrected_pct, 1)}% of beats corrected."
+        )
+    if corrections := len(contents.marks_of(*CORRECTIONS)):
+        lines.append(f"Corrections made in review and included in these figures: {corrections}.")
+    lines += [RR_ONLY] * (contents.session.kind == "rr")
+    paper.paragraph("\n".join(lines + contents.analysis.warnings))
+
+
+def draw_course(paper: Paper, contents: Contents) -> None:
+    if not (windows := contents.analysis.windows):
+        return
+    times_s = np.array([window.end_s for window in windows])
+    charts = [
+        Series(title, times_s, scale * np.array([getattr(w, name) for w in windows], float), span)
+        for title, name, scale, span in (
+            ("Heart rate, bpm", "hr_bpm", 1, (60, 90)),
+            ("CVRR, %", "cvrr_pct", 1, (0, 4)),
+            ("LF/HF", "lf_hf", 1, (0, 2)),
+            ("Stress, %", "stress", 100, (0, 100)),
+        )
+    ]
+    paper.heading("Through the session", CHART_HEIGHT * len(charts) + 6)
+    draw_charts(
+        paper,
+        charts,
+        (0, max(contents.session.duration_s, times_s[-1])),
+        [mark.as_stretch() for mark in contents.marks_of(Mark.Kind.ACTIVITY)],
+        [alarm.onset_s for alarm in contents.standing],
+    )
+    paper.remark(
+        "Times are h:mm:ss from the start. Each point covers the minute before it. Shading is"
+        " the activity, a triangle a patient alarm, and a break a withheld figure."
+    )
+
+
+def _age_on(day: date, born: date) -> int:
+    return day.year - born.year - ((day.month, day.day) < (born.month, born.day))
