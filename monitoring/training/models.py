@@ -1,4 +1,5 @@
 import uuid
+from datetime import timedelta
 from typing import Self
 
 from django.conf import settings
@@ -79,6 +80,7 @@ class Training(Job):
     """Pre-training for the clinic or, with a patient, fine-tuning."""
 
     MAX_ATTEMPTS = 2
+    RUN_AGAIN_WITHIN = timedelta(days=7)  # Then its archive and checkpoints are deleted.
 
     kind = models.CharField(max_length=10)
     patient = models.ForeignKey(Patient, models.CASCADE, null=True, related_name="trainings")
@@ -105,6 +107,10 @@ class Training(Job):
         if self.patient_id:
             return "Fine-tuning"
         return "Rhythm network" if self.kind == RHYTHM else f"Stress model, {self.kind}"
+
+    @property
+    def is_expired(self) -> bool:
+        return bool(self.finished_at and timezone.now() - self.finished_at > self.RUN_AGAIN_WITHIN)
 
     def work(self, progress: Progress) -> None:
         from monitoring.training.work import train  # That module needs these models.

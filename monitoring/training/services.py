@@ -63,6 +63,9 @@ def run_again(job: Training, user: User) -> None:
             job = Training.objects.select_for_update().get(pk=job.pk)
             if job.state not in (job.State.FAILED, job.State.CANCELLED):
                 raise Refused("Only a failed or cancelled job can be run again.")
+            if job.is_expired:
+                days = job.RUN_AGAIN_WITHIN.days
+                raise Refused(f"This job stopped over {days} days ago. Start a new one.")
             jobs.enqueue(job)
             audit.record(user, "changed", job.patient, f"training job {job.pk} run again")
     except IntegrityError:

@@ -2,10 +2,7 @@
 
 import shutil
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Any, cast
-
-from django.conf import settings
 
 from ml.datasets import MissingDataError
 from ml.stress.models import Kind
@@ -14,6 +11,7 @@ from ml.stress.training.examples import Source
 from monitoring import jobs
 from monitoring.models.job import Progress
 from monitoring.training import registry, services
+from monitoring.training.leftovers import scratch_folder
 from monitoring.training.models import RHYTHM, ModelVersion, Training
 from monitoring.training.sources import ClinicSessions, as_marked, marked_sessions, unpacked
 from patients.models import Patient
@@ -44,7 +42,7 @@ def _pretrain(job: Training, progress: Progress) -> None:
     with ExitStack() as stack:
         if job.archive:
             file = stack.enter_context(job.archive.open("rb"))
-            sources.append(stack.enter_context(unpacked(file, _scratch(job), progress)))
+            sources.append(stack.enter_context(unpacked(file, scratch_folder(job), progress)))
         tuning = {
             name: options[name] for name in ("spectrum", "seconds", "epochs") if name in options
         }
@@ -63,7 +61,7 @@ def _pretrain(job: Training, progress: Progress) -> None:
 def _train_rhythm(job: Training, progress: Progress) -> None:
     from ml.rhythm.learn.train import train_network  # It imports torch.
 
-    checkpoints = _scratch(job)
+    checkpoints = scratch_folder(job)
     network = train_network(
         seed=job.options["seed"],
         epochs=job.options["epochs"],
@@ -97,11 +95,6 @@ def _fine_tune(job: Training, patient: Patient, progress: Progress) -> None:
             outcome = f"It did no worse than {current.name} on later marked time, and replaced it."
             services.activate(version.key, job.started_by, patient)
         _complete(job, version, outcome=outcome)
-
-
-def _scratch(job: Training) -> Path:
-    """The same for every try of a job, so the next finds what a killed worker left."""
-    return settings.DATA_DIR / "scratch" / f"training-{job.pk}"
 
 
 def _complete(job: Training, version: ModelVersion, **fields: Any) -> None:

@@ -79,3 +79,13 @@ def delete(originals: QuerySet[Original]) -> None:
 def delete_unused_originals(before: datetime) -> None:
     """Of the files sent before then that never became a session."""
     delete(Original.objects.filter(upload__session=None, upload__created_at__lt=before))
+
+
+def delete_abandoned_copies() -> None:
+    """Those of a killed worker, if their upload was never run again."""
+    folders = list((settings.DATA_DIR / "scratch").glob("upload-*"))
+    running = Upload.objects.filter(state=Upload.State.RUNNING).values_list("pk", flat=True)
+    in_use = tuple(f"upload-{pk}-" for pk in running)
+    for folder in folders:
+        if not folder.name.startswith(in_use):
+            shutil.rmtree(folder, ignore_errors=True)

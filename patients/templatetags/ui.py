@@ -4,7 +4,9 @@ from functools import cache
 
 from django import template
 from django.template import Context
-from django.urls import NoReverseMatch, reverse
+from django.template.defaultfilters import floatformat
+from django.urls import reverse
+from django.utils.html import format_html
 from heroicons.templatetags.heroicons import heroicon_outline
 
 register = template.Library()
@@ -19,13 +21,17 @@ def icon(name: str, size: int = 20) -> str:
 
 @register.inclusion_tag("partials/nav_link.html", takes_context=True)
 def nav_link(context: Context, url_name: str, label: str, icon_name: str) -> dict[str, object]:
-    try:
-        url = reverse(url_name)
-    except NoReverseMatch:
-        return {}
-    path = context["request"].path
+    url, path = reverse(url_name), context["request"].path
     is_current = path == url or (url != "/" and path.startswith(url))
     return {"url": url, "label": label, "icon_name": icon_name, "is_current": is_current}
+
+
+@register.simple_tag
+def figure(value: float | str | None, digits: int = 0, unit: str = "") -> str:
+    """A number with its unit, or a dash for one that is unknown."""
+    if not (text := floatformat(value, digits)):
+        return "–"
+    return format_html('{} <span class="unit">{}</span>', text, unit) if unit else text
 
 
 @register.filter

@@ -10,10 +10,12 @@ from django.utils import timezone
 
 from monitoring import jobs
 from monitoring.training import registry, work
+from monitoring.training.leftovers import scratch_folder
 from monitoring.training.models import ModelVersion, Training
 from patients.models import Patient
 from tests.support.people import signed_in
 from tests.support.training import intervals_ms, marked_session, work_on
+from wbanweb.operations.tasks import tidy_up
 
 
 def start(admin, **fields):
@@ -130,6 +132,25 @@ def test_a_job_whose_worker_dies_is_tried_again_and_then_shows_the_cause(admin, 
     assert "second try" in pages[0]
     assert "The worker stopped during this job" in pages[1]
     assert registry.model_key_for(patient) == "shipped:hrv"
+
+
+@pytest.mark.parametrize(
+    ("state", "days_ago", "is_kept"),
+    [("running", None, True), ("failed", 6, True), ("failed", 8, False), ("cancelled", 8, False)],
+)
+def test_a_stopped_job_keeps_its_files_for_as_long_as_it_can_be_run_again(
+    admin, settings, tmp_path, state, days_ago, is_kept
+):
+    settings.DATA_DIR = tmp_path
+    start(admin, archive=archive({"labels.csv": ""}))
+    stopped = days_ago and timezone.now() - timedelta(days=days_ago)
+    Training.objects.update(state=state, finished_at=stopped)
+    job = Training.objects.get()
+    scratch_folder(job).mkdir(parents=True)
+    tidy_up()
+    assert default_storage.exists(job.archive.name) == scratch_folder(job).exists() == is_kept
+    signed_in(admin).post(f"/models/jobs/{job.pk}/again/")
+    assert Training.objects.get().is_active == is_kept
 
 
 def test_rhythm_training_without_its_data_says_where_to_put_them(admin, monkeypatch):

@@ -7,6 +7,7 @@ from monitoring.uploads import work as worker
 from monitoring.uploads.models import Upload
 from patients.models import Patient
 from tests.support.recordings import gpx_text, rr_text
+from wbanweb.operations.tasks import tidy_up
 
 
 @pytest.fixture
@@ -131,3 +132,13 @@ def test_a_track_waits_for_the_recording_of_its_time(send):
     track.refresh_from_db()
     assert (track.state, track.session) == ("done", recording.session)
     assert [position.at_s for position in track.session.positions.all()] == [10, 20]
+
+
+def test_the_copy_that_a_killed_worker_left_is_deleted_but_not_one_in_use(send, settings, tmp_path):
+    settings.DATA_DIR = tmp_path
+    uploads = send({"a.txt": b"1", "b.txt": b"2"}, wait=False).values()
+    for upload, state in zip(uploads, ("running", "failed"), strict=True):
+        Upload.objects.filter(pk=upload.pk).update(state=state)
+        (tmp_path / "scratch" / f"upload-{upload.pk}-{state}").mkdir(parents=True)
+    tidy_up()
+    assert [path.name.split("-")[-1] for path in (tmp_path / "scratch").iterdir()] == ["running"]
