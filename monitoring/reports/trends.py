@@ -38,7 +38,7 @@ MEASURES = (
     Measure("Resting heart rate", "bpm", 0, -1, 3, "a clean minute at rest"),
     Measure("Resting CVRR", "%", 1, 1, 0.5, "a clean minute at rest in a regular rhythm"),
     Measure("Heart-rate recovery", "bpm", 0, 1, 3, "a tagged exercise, then a minute's rest"),
-    Measure("Mean stress", "%", 0, -1, 5, "a stress estimate"),
+    Measure("Mean stress", "of 100", 0, -1, 5, "a stress estimate"),
 )
 
 

@@ -57,12 +57,13 @@ def journal(session: Session) -> list[Entry]:
 
 def _mark_entry(session: Session, mark: Mark) -> Entry:
     is_fixed = session.signal_erased_at and mark.kind not in LEAVE_FIGURES_ALONE
+    is_stress = (mark.kind, mark.label) == (Mark.Kind.STATE, "stressed")
     verb = "Undo" if mark.kind in (*CORRECTIONS, Mark.Kind.BASELINE) else "Remove"
     return Entry(
         at_s=mark.start_s,
         when=moment_text(session, mark.start_s),
         length="" if mark.end_s is None else length_text(mark.end_s - mark.start_s),
-        icon=_ICONS_AND_TITLES[mark.kind][0],
+        icon="face-frown" if is_stress else _ICONS_AND_TITLES[mark.kind][0],
         title=mark_title(mark),
         mark=mark,
         undo="" if is_fixed else verb,

@@ -16,6 +16,7 @@ from monitoring.context import as_limits, build_context
 from monitoring.marks import BY_STAFF
 from monitoring.models import Mark, Session, Strip, Window
 from monitoring.recordings import read_chunks, read_ecg
+from monitoring.reports.findings import ARREST_KINDS
 from monitoring.reports.sources import clock_time
 from monitoring.results import read_beats, read_strips
 from monitoring.screens.journal import mark_title
@@ -50,6 +51,7 @@ def timeline(session: Session, after_s: float = 0) -> dict[str, Any]:
         "alarms": [
             _fields(alarm, ("id", "priority", "onset_s", "cleared_s", "verdict"))
             | {"title": alarm.get_kind_display(), "technical": alarm.is_technical}
+            | {"arrest": alarm.kind in ARREST_KINDS}
             for alarm in session.alarms.all()
         ],
     }

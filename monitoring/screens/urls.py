@@ -1,6 +1,6 @@
 from django.urls import include, path
 
-from monitoring.screens.views import actions, alarms, board, data, sessions
+from monitoring.screens.views import actions, alarms, board, data, glossary, sessions
 
 session_patterns = [
     path("", sessions.detail, name="session-detail"),
@@ -18,6 +18,7 @@ session_patterns = [
 
 urlpatterns = [
     path("", board.board, name="board"),
+    path("glossary/", glossary.glossary, name="glossary"),
     path("sessions/new/", board.patient_picker, name="session-picker"),
     path("sessions/<int:pk>/", include(session_patterns)),
     path("patients/<int:pk>/sessions/", sessions.patient_sessions, name="patient-sessions"),

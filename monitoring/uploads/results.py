@@ -21,8 +21,8 @@ from django.db.models.fields.json import KeyTextTransform
 from django.db.models.functions import Cast, Lower, NullIf
 
 from ml.results import TECHNICAL_KINDS
-from ml.rhythm.layout import LABEL_TEXT
 from monitoring.models import Alarm, Session
+from monitoring.reports.findings import first_of_each_kind, rhythm_text
 from monitoring.reports.sources import clock_time
 from monitoring.screens.wording import length_text
 from monitoring.uploads.models import Upload
@@ -128,24 +128,15 @@ class Result:
 
     @property
     def alarms(self) -> list[Alarm]:
-        """The first of each kind that concerns the patient and stands, the most urgent first."""
-        first: dict[str, Alarm] = {}
-        for alarm in self.session.alarms.all() if self.session else ():
-            if not alarm.is_technical and alarm.verdict != Alarm.Verdict.DISMISSED:
-                first.setdefault(alarm.kind, alarm)
-        return sorted(first.values(), key=lambda a: Alarm.Priority.values.index(a.priority))
+        return first_of_each_kind(self.session.alarms.all()) if self.session else []
 
     @property
     def rhythm(self) -> str:
-        """Empty where an alarm says the same."""
         if self.session is None:
             return "Track added"
-        if self.session.rhythm == "emergency" and any(a.kind == "af" for a in self.alarms):
-            return ""
         if self.session.summary.get("mean_hr_bpm") is None and not self.alarms:
             return "No usable heartbeat"
-        known: dict[Any, str] = LABEL_TEXT
-        return known.get(self.session.rhythm, "" if self.alarms else "Analysed")
+        return rhythm_text(self.session, self.alarms) or ("" if self.alarms else "Analysed")
 
     @property
     def waits_for(self) -> str:

@@ -25,7 +25,8 @@ class SignInForm(auth.AuthenticationForm):
 class OwnPasswordForm(auth.PasswordChangeForm):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.fields["old_password"].label = "Current password"
+        kind = "Temporary" if getattr(self.user, "must_change_password", False) else "Current"
+        self.fields["old_password"].label = f"{kind} password"
         self.fields["new_password1"].help_text = PASSWORD_HELP
         self.fields["new_password2"].label = "New password again"
         self.fields["new_password2"].help_text = ""

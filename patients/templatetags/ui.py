@@ -1,10 +1,11 @@
 """Tags that the pages of every app share."""
 
+from datetime import datetime
 from functools import cache
 
 from django import template
 from django.template import Context
-from django.template.defaultfilters import floatformat
+from django.template.defaultfilters import date, floatformat
 from django.urls import reverse
 from django.utils.html import format_html
 from heroicons.templatetags.heroicons import heroicon_outline
@@ -32,6 +33,15 @@ def figure(value: float | str | None, digits: int = 0, unit: str = "") -> str:
     if not (text := floatformat(value, digits)):
         return "–"
     return format_html('{} <span class="unit">{}</span>', text, unit) if unit else text
+
+
+@register.filter(expects_localtime=True)
+def when(moment: datetime | None, layout: str) -> str:
+    """Like `date`, but it names the zone in the hour that comes twice when the clocks go back."""
+    if not moment:
+        return ""
+    comes_twice = moment.replace(fold=0).utcoffset() != moment.replace(fold=1).utcoffset()
+    return date(moment, layout) + (f" {moment.tzname()}" if comes_twice else "")
 
 
 @register.filter

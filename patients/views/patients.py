@@ -6,6 +6,7 @@ from django.core.paginator import Paginator
 from django.db import IntegrityError
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
+from django.utils.http import url_has_allowed_host_and_scheme
 from django.views.decorators.http import require_POST, require_safe
 
 from patients import audit, services
@@ -57,8 +58,15 @@ def patient_form(request: StaffRequest, pk: int | None = None) -> HttpResponse:
             form.add_error(None, "Someone else saved a clashing change just now. Check and retry.")
         else:
             messages.success(request, "Changes saved." if patient else "Patient added.")
-            return redirect(form.instance)
-    return render(request, "patients/form.html", {"form": form, "patient": patient})
+            return redirect(_came_from(request) or form.instance)
+    context = {"form": form, "patient": patient, "came_from": _came_from(request)}
+    return render(request, "patients/form.html", context)
+
+
+def _came_from(request: StaffRequest) -> str:
+    """The page of ours that sent the user here, such as a live session whose limits are changed."""
+    url = request.GET.get("next", "")
+    return url if url.startswith("/") and url_has_allowed_host_and_scheme(url, None) else ""
 
 
 @admin_required

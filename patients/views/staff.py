@@ -59,7 +59,7 @@ def staff_detail(request: StaffRequest, pk: int) -> HttpResponse:
         "form": form,
         "account": account,
         "tokens": account.api_tokens.filter(revoked_at=None),
-        "patient_count": account.patients.filter(archived_at=None).count(),
+        "patients": account.patients.filter(archived_at=None),
         "is_locked_out": is_locked_out(account),
     }
     return render(request, "accounts/staff_detail.html", context)

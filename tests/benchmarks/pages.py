@@ -58,11 +58,9 @@ FRAME_GAPS = """(seconds) => new Promise((resolve) => {
 
 def review(server, browser, options):
     session = server.shell(IMPORT_A_DAY.format(patient=server.add_patient())).strip()
-    login = open_page(browser, server, server.therapist).context
-    state, runs = login.storage_state(), []
-    login.close()
+    runs = []
     for _ in range(OPENINGS):
-        page = open_page(browser, server, storage_state=state)  # with an empty cache
+        page = open_page(browser, server, server.therapist)  # with an empty cache
         page.add_init_script(WATCH_OPENING)
         page.goto(f"/sessions/{session}/")
         runs.append([*page.evaluate("opened"), page.evaluate(BYTES_FETCHED)])
@@ -92,6 +90,7 @@ def board(server, browser, options):
     sessions, stop = [server.start_session() for _ in range(TILES)], threading.Event()
     threading.Thread(target=keep_streaming, args=(server, sessions, stop), daemon=True).start()
     page = open_page(browser, server, server.therapist)
+    page.goto("/")
     page.locator(".tile[data-state=live]").nth(TILES - 1).wait_for()
     page.wait_for_timeout(5000)
     inspector = page.context.new_cdp_session(page)

@@ -5,7 +5,6 @@ import secrets
 from playwright.sync_api import expect
 
 from tests.support.browser import serious_violations
-from tests.support.server import Account
 
 
 def test_an_admin_adds_a_colleague_and_a_patient_and_then_takes_both_away(server, new_page):
@@ -29,8 +28,12 @@ def test_an_admin_adds_a_colleague_and_a_patient_and_then_takes_both_away(server
     expect(page.get_by_role("heading", name=f"Ren Okada {key}")).to_be_visible()
     patient_url = page.url
 
-    nia = new_page(Account(f"nia{key}", token="", password=temporary))
-    nia.get_by_label("Current password").fill(temporary)
+    nia = new_page()
+    nia.goto("/")
+    nia.get_by_label("Username").fill(f"nia{key}")
+    nia.get_by_label("Password").fill(temporary)
+    nia.get_by_role("button", name="Sign in").click()
+    nia.get_by_label("Temporary password").fill(temporary)
     for field in nia.get_by_label("New password").all():
         field.fill("seven quiet herons")
     nia.get_by_role("button", name="Change password").click()
@@ -65,6 +68,7 @@ def test_an_admin_adds_a_colleague_and_a_patient_and_then_takes_both_away(server
 def test_a_board_with_a_live_patient_tells_the_server_that_it_is_watching(server, new_page):
     session = server.start_session()
     page = new_page(server.therapist)
+    page.goto("/")
     expect(page.locator("html[data-watching]")).to_be_attached()
     with page.expect_response("**/keep-alive/") as reported:
         page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")

@@ -89,3 +89,11 @@ def test_archiving_can_be_undone(admin, patient):
     assert Patient.objects.archived().get() == patient
     signed_in(admin).post(url, {"archived": "no"})
     assert Patient.objects.active().get() == patient
+
+
+@pytest.mark.parametrize(
+    ("came_from", "returns"), [("/sessions/7/", True), ("//example.invalid/", False), ("x", False)]
+)
+def test_saving_returns_to_the_page_of_ours_that_asked(therapist, patient, came_from, returns):
+    response = signed_in(therapist).post(f"/patients/{patient.pk}/edit/?next={came_from}", NEW)
+    assert response.url == (came_from if returns else patient.get_absolute_url())

@@ -3,9 +3,19 @@
 import shutil
 from urllib.parse import urlsplit
 
-from axe_playwright_python.sync_playwright import Axe
+from axe_playwright_python.base import AXE_SCRIPT
 
 TIMEOUT_MS = 60_000
+# The first line costs most of a second of CPU for each context, in pages that nobody sees.
+# The rest are from Playwright's own list, which this one replaces.
+UNWANTED_FEATURES = """
+    WebUIOmniboxPopup WebUIOmniboxAimPopup SpareRendererForSitePerProcess
+    AvoidUnnecessaryBeforeUnloadCheckSync DestroyProfileOnBrowserClose PaintHolding HttpsUpgrades
+    AimEnabled LensOverlay MediaRouter NetworkTimeServiceQuerying OptimizationHints
+    PreconnectToSearch"""
+SERIOUS_VIOLATIONS = """async () => (await axe.run({ resultTypes: ["violations"] })).violations
+  .filter(({ impact }) => impact === "serious" || impact === "critical")
+  .map(({ id, nodes }) => [id, nodes.slice(0, 3).map(({ html }) => html.slice(0, 150))])"""
 
 
 def chromium_path():
@@ -15,11 +25,12 @@ def chromium_path():
 
 def launch(playwright):
     flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+    flags.append(f"--disable-features={','.join(UNWANTED_FEATURES.split())}")
     return playwright.chromium.launch(executable_path=chromium_path(), args=flags)
 
 
 def open_page(browser, server, account=None, **context_options):
-    """A page, signed in if an account is given. `page.faults` gathers what must not happen."""
+    """A blank page with an account's login, if given. `page.faults` has what must not happen."""
     options = {"viewport": {"width": 1920, "height": 1080}, **context_options}
     context = browser.new_context(base_url=server.url, **options)
     context.set_default_timeout(TIMEOUT_MS)
@@ -35,18 +46,12 @@ def open_page(browser, server, account=None, **context_options):
     page.on("console", lambda line: line.type == "error" and faults.append(line.text))
     page.on("request", note_foreign)
     if account:
-        page.goto("/login/")
-        page.fill("input[name=username]", account.name)
-        page.fill("input[name=password]", account.password)
-        page.get_by_role("button", name="Sign in").click()
-        page.wait_for_url(lambda url: "/login" not in url)
+        context.add_cookies([{"name": "sessionid", "value": account.login, "url": server.url}])
     return page
 
 
 def serious_violations(page):
     """What axe-core finds serious or critical on the page as it is now."""
-    return [
-        (violation["id"], [node["html"][:150] for node in violation["nodes"][:3]])
-        for violation in Axe().run(page).response["violations"]
-        if violation["impact"] in ("serious", "critical")
-    ]
+    if not page.evaluate("'axe' in window"):
+        page.evaluate(f"{AXE_SCRIPT};null")
+    return page.evaluate(SERIOUS_VIOLATIONS)

@@ -13,8 +13,8 @@ def add_patient(server, account, name):
     return server.api("POST", "/patients", body, account)["id"]
 
 
-def start_session(server, account, name="Test Patient"):
-    patient = add_patient(server, account, name)
+def start_session(server, account, name="Test Patient", patient=None):
+    patient = patient or add_patient(server, account, name)
     answer = server.api("POST", "/sessions", {"patient": patient}, account)
     return LiveSession(answer["id"], answer["stream_token"], patient)
 

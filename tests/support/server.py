@@ -20,17 +20,21 @@ from tests.support.services import Redis, create_database
 ROOT = Path(__file__).resolve().parents[2]
 PASSWORD = "a long test password"
 
-CREATE_ACCOUNTS = f"""
+# Each comes signed in, since checking a password is slow by design.
+CREATE_ACCOUNTS = """
 import json
 from django.contrib.auth.hashers import make_password
+from django.contrib.sessions.backends.db import SessionStore
 from patients.models import User
 from patients.tokens import issue_token
-password = make_password({PASSWORD!r})
-roles = dict(admin="admin", therapist="therapist", outsider="therapist")
-print(json.dumps({{
-    name: issue_token(User.objects.create(username=name, role=role, password=password))
-    for name, role in roles.items()
-}}))
+password = make_password({password!r})
+for name, role in {roles!r}.items():
+    user = User.objects.create(username=name, role=role, password=password)
+    login = SessionStore()
+    login["_auth_user_id"], login["_auth_user_hash"] = str(user.pk), user.get_session_auth_hash()
+    login["_auth_user_backend"] = "django.contrib.auth.backends.ModelBackend"
+    login.create()
+    print(json.dumps(dict(name=name, token=issue_token(user), login=login.session_key)))
 """
 
 
@@ -55,6 +59,7 @@ class Account:
     name: str
     token: str
     password: str = PASSWORD
+    login: str = ""  # the session cookie
 
 
 @dataclass
@@ -111,8 +116,12 @@ class Server:
             )
         self.wait_until_healthy()
         if accounts and self.admin is None:
-            tokens = json.loads(self.shell(CREATE_ACCOUNTS))
-            self.admin, self.therapist, self.outsider = (Account(*t) for t in tokens.items())
+            roles = {"admin": "admin", "therapist": "therapist", "outsider": "therapist"}
+            self.admin, self.therapist, self.outsider = self.add_accounts(roles)
+
+    def add_accounts(self, roles):
+        made = self.shell(CREATE_ACCOUNTS.format(password=PASSWORD, roles=roles))
+        return [Account(**json.loads(line)) for line in made.splitlines()]
 
     def stop(self):
         """Like a power cut, which is quick and which the product must take anyway."""

@@ -51,7 +51,7 @@ RULES = {
     (Rule((), 404), ""): "api:api-root",
     (STAFF, ""): """
         board logout keep-alive password-change token-list patient-list patient-add alarm-list
-        session-picker upload-list upload-patients upload-send api:patients""",
+        glossary session-picker upload-list upload-patients upload-send api:patients""",
     (TEAM, ""): "api:sessions api:uploads",  # The body names the patient.
     (TEAM, "token"): "token-revoke",
     (TEAM, "patient"): """

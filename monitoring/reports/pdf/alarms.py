@@ -4,11 +4,11 @@ from collections import Counter
 
 from django.utils import timezone
 
-from monitoring.models import Alarm
+from monitoring.models import Alarm, Session
 from monitoring.reports.pdf.contents import Contents
 from monitoring.reports.pdf.paper import Paper
 from monitoring.reports.pdf.strips import ROW_HEIGHT, ROWS, draw_strip
-from monitoring.reports.sources import elapsed
+from monitoring.reports.sources import clock_time, elapsed
 
 MOST_ALARM_ROWS = 40
 MOST_STRIPS = 9
@@ -20,7 +20,7 @@ def draw_alarms(paper: Paper, contents: Contents) -> None:
         return paper.paragraph("No alarm was raised.")
     rows = [
         [
-            elapsed(alarm.onset_s),
+            _onset(contents.session, alarm),
             elapsed(alarm.cleared_s - alarm.onset_s) if alarm.cleared_s else "To the end",
             f"{alarm.get_kind_display()}\n{alarm.detail}".strip(),
             alarm.get_priority_display() + "\nTechnical" * alarm.is_technical,
@@ -29,7 +29,7 @@ def draw_alarms(paper: Paper, contents: Contents) -> None:
         for alarm in _most_urgent(contents.alarms, MOST_ALARM_ROWS)
     ]
     paper.grid(
-        ["Onset", "Lasted", "Alarm", "Priority", "Response"], rows, [8, 9, 38, 9, 26], "LLLLL"
+        ["Onset", "Lasted", "Alarm", "Priority", "Response"], rows, [11, 9, 35, 9, 26], "LLLLL"
     )
     if len(rows) < len(contents.alarms):
         paper.remark(f"The {len(rows)} most urgent of {len(contents.alarms)} alarms.")
@@ -61,6 +61,12 @@ def _most_urgent(alarms: list[Alarm], most: int) -> list[Alarm]:
         ranked.append(((dismissed, seen[alarm.kind, dismissed] > 1, *rest), alarm))
     ranked.sort(key=lambda entry: entry[0])
     return sorted((alarm for _, alarm in ranked[:most]), key=lambda alarm: alarm.onset_s)
+
+
+def _onset(session: Session, alarm: Alarm) -> str:
+    """With the time of day, in which the response is told."""
+    began = clock_time(session, alarm.onset_s)
+    return elapsed(alarm.onset_s) + (f"\nat {began:%H:%M:%S}" if began else "")
 
 
 def _response(alarm: Alarm) -> str:

@@ -1,7 +1,8 @@
 """What the sections of a report draw from, read once."""
 
 from monitoring.analysis import stored_analysis
-from monitoring.models import Alarm, Mark, Session
+from monitoring.models import Mark, Session
+from monitoring.reports.findings import standing
 
 
 class Contents:
@@ -9,11 +10,7 @@ class Contents:
         self.session = session
         self.analysis = stored_analysis(session)
         self.alarms = list(session.alarms.select_related("acknowledged_by", "verdict_by"))
-        self.standing = [
-            alarm
-            for alarm in self.alarms
-            if not alarm.is_technical and alarm.verdict != Alarm.Verdict.DISMISSED
-        ]
+        self.standing = standing(self.alarms)
         self._marks = list(session.marks.select_related("author"))
 
     def marks_of(self, *kinds: str) -> list[Mark]:

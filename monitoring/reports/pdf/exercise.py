@@ -1,6 +1,7 @@
 """How the patient took each activity, and how that compares with earlier sessions."""
 
 from django.utils import timezone
+from django.utils.text import capfirst
 
 from monitoring.models import Mark
 from monitoring.reports.activities import by_activity
@@ -35,9 +36,9 @@ def draw_activities(paper: Paper, contents: Contents) -> None:
                 number(row.mean_lf_hf, 2),
                 number(row.mean_stress, times=100),
             ]
-        rows.append([activity, elapsed(length_s), *values])
+        rows.append([capfirst(activity), elapsed(length_s), *values])
     head = ["Activity", "Time", "Mean bpm", "Peak bpm", "CVRR, %", "RMSSD, ms", "LF/HF"]
-    paper.grid([*head, "Stress, %"], rows, [2, *[1] * 7], "LRRRRRRR")
+    paper.grid([*head, "Stress, of 100"], rows, [9, *[6] * 6, 7], "LRRRRRRR")
     paper.remark("From the 60 s windows that lie wholly inside the activity.")
 
 
@@ -45,7 +46,7 @@ def draw_recovery(paper: Paper, contents: Contents) -> None:
     paper.heading("Heart-rate recovery")
     rows = [
         [
-            recovery.activity,
+            capfirst(recovery.activity),
             elapsed(recovery.at_s),
             number(recovery.end_bpm),
             number(recovery.fall_1_min_bpm),

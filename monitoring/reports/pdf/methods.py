@@ -4,18 +4,21 @@ from ml.alarms import RR_UNSUPPORTED
 from monitoring.models import Alarm
 from monitoring.reports.pdf.contents import Contents
 from monitoring.reports.pdf.paper import MUTED, Paper
+from monitoring.reports.terms import TERMS
+
+_TERMS_USED = ("RR", "SDNN", "CVRR", "RMSSD", "pNN50", "LF", "HF", "LF/HF")
 
 METHODS = (
     (
         "Heart rate and variability",
         "Figures are taken every 10 s over the last 60 s. Missed, extra and ectopic beats are"
-        " corrected first (Lipponen and Tarvainen, 2019). CVRR is 100 × SDNN / mean RR. LF is"
-        " 0.04–0.15 Hz and HF 0.15–0.40 Hz, after detrending. Variability is withheld in noise, in"
-        " an irregular or ventricular rhythm and under pacing, and is then shown as a dash.",
+        " corrected first (Lipponen and Tarvainen, 2019). Spectra are taken after detrending."
+        " Variability is withheld in noise, in an irregular or ventricular rhythm and under"
+        " pacing, and is then shown as a dash.",
     ),
     (
         "Stress",
-        "A neural network's estimate from 0 to 100%, against the patient's own resting baseline."
+        "A neural network's estimate from 0 to 100, against the patient's own resting baseline."
         " The shipped networks learned from healthy volunteers. It is not a diagnosis.",
     ),
     (
@@ -45,5 +48,9 @@ def draw_methods(paper: Paper, contents: Contents) -> None:
         paper.paragraph(title, 8, bold=True)
         paper.paragraph(text, 8, MUTED)
         paper.ln(1)
+    paper.keep(40)
+    paper.paragraph("Terms", 8, bold=True)
+    paper.paragraph("\n".join(f"{name}: {TERMS[name]}" for name in _TERMS_USED), 8, MUTED)
+    paper.ln(1)
     if models := sorted({w.stress_model for w in contents.analysis.windows if w.stress_model}):
         paper.paragraph(f"Stress was estimated by model {', '.join(models)}.", 8, MUTED)

@@ -5,10 +5,10 @@ from datetime import date
 
 import numpy as np
 
-from ml.rhythm import LABEL_TEXT
 from monitoring.context import as_limits
 from monitoring.marks import CORRECTIONS
 from monitoring.models import Clinic, Mark, Session
+from monitoring.reports.findings import rhythm_text
 from monitoring.reports.pdf.charts import CHART_HEIGHT, Series, draw_charts
 from monitoring.reports.pdf.contents import Contents
 from monitoring.reports.pdf.methods import RR_ONLY
@@ -76,11 +76,11 @@ def draw_summary(paper: Paper, contents: Contents) -> None:
     paper.tiles(
         [
             ("Mean rate, bpm", number(summary.mean_hr_bpm)),
-            ("60 s range, bpm", f"{min(rates):.0f}–{max(rates):.0f}" if rates else UNKNOWN),
+            ("Range, bpm", f"{min(rates):.0f}–{max(rates):.0f}" if rates else UNKNOWN),
             ("CVRR, %", number(summary.cvrr_pct, 1)),
             ("RMSSD, ms", number(summary.rmssd_ms)),
             ("LF/HF", number(summary.lf_hf, 2)),
-            ("Mean stress, %", number(float(np.mean(stress)) if stress else None, times=100)),
+            ("Mean stress, of 100", number(float(np.mean(stress)) if stress else None, times=100)),
         ]
     )
     if counts := Counter(alarm.get_kind_display() for alarm in contents.standing):
@@ -89,11 +89,8 @@ def draw_summary(paper: Paper, contents: Contents) -> None:
     else:
         dismissed = any(not alarm.is_technical for alarm in contents.alarms)
         paper.paragraph("Every patient alarm was dismissed." if dismissed else "No patient alarms.")
-    lines = (
-        [f"Rhythm label for the whole recording: {LABEL_TEXT[contents.analysis.rhythm]}."]
-        if contents.analysis.rhythm
-        else []
-    )
+    rhythm = rhythm_text(contents.session, contents.alarms)
+    lines = [f"Rhythm label for the whole recording: {rhythm}."] if rhythm else []
     if summary.withheld:
         lines.append(f"Variability is withheld: {summary.withheld}.")
     else:
@@ -119,7 +116,7 @@ def draw_course(paper: Paper, contents: Contents) -> None:
             ("Heart rate, bpm", "hr_bpm", 1, (60, 90)),
             ("CVRR, %", "cvrr_pct", 1, (0, 4)),
             ("LF/HF", "lf_hf", 1, (0, 2)),
-            ("Stress, %", "stress", 100, (0, 100)),
+            ("Stress, of 100", "stress", 100, (0, 100)),
         )
     ]
     paper.heading("Through the session", CHART_HEIGHT * len(charts) + 6)

@@ -6,6 +6,7 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_GET, require_POST
 
+from ml.results import TECHNICAL_KINDS
 from monitoring.alarms import services
 from monitoring.live.events import describe_alarms
 from monitoring.models import Alarm
@@ -48,6 +49,7 @@ def detail(request: StaffRequest, pk: int) -> HttpResponse:
         "onset": moment_text(session, alarm.onset_s),
         "raised": moment_text(session, alarm.raised_s),
         "cleared": alarm.cleared_s is not None and moment_text(session, alarm.cleared_s),
+        "next_to_review": alarm.verdict and _next_to_review(alarm),
     }
     return render(request, "alarms/detail.html", context | _described(alarm))
 
@@ -72,6 +74,11 @@ def judge(request: StaffRequest, pk: int) -> HttpResponse:
 def _alarm_or_404(request: StaffRequest, pk: int) -> Alarm:
     related = ("session__patient", "acknowledged_by", "verdict_by")
     return get_object_or_404(Alarm.objects.visible_to(request.user).select_related(*related), pk=pk)
+
+
+def _next_to_review(alarm: Alarm) -> Alarm | None:
+    waiting = alarm.session.alarms.filter(verdict="").exclude(kind__in=TECHNICAL_KINDS)
+    return waiting.filter(raised_s__gte=alarm.raised_s).first() or waiting.first()
 
 
 def _described(alarm: Alarm) -> dict[str, Any]:

@@ -3,10 +3,10 @@ from django.http import HttpResponse
 from django.shortcuts import render
 from django.views.decorators.http import require_GET
 
-from monitoring.models import Session
+from monitoring.models import Clinic, Session
 from patients import audit
 from patients.access import StaffRequest
-from patients.models import Patient
+from patients.models import Patient, Role, User
 
 MOST_OFFERED = 30
 
@@ -17,7 +17,16 @@ def board(request: StaffRequest) -> HttpResponse:
     live = Session.objects.live().visible_to(request.user).order_by("pk")
     if shown := ", ".join(map(str, live.values_list("pk", flat=True))):
         audit.record(request.user, "viewed", None, f"board: sessions {shown}")
-    return render(request, "board/board.html")
+    is_new = request.user.is_admin and not Session.objects.exists()
+    return render(request, "board/board.html", {"first_steps": is_new and _first_steps()})
+
+
+def _first_steps() -> dict[str, bool]:
+    return {
+        "clinic": bool(Clinic.current().name),
+        "staff": User.objects.filter(role=Role.THERAPIST).exists(),
+        "patient": Patient.objects.exists(),
+    }
 
 
 @require_GET

@@ -7,11 +7,12 @@ from django.shortcuts import render
 from django.views.decorators.http import require_GET
 
 from ml.alarms import RR_UNSUPPORTED
-from ml.results import STEP_S, TECHNICAL_KINDS
+from ml.results import STEP_S
 from ml.rhythm import LABEL_TEXT
 from monitoring.marks import MAX_NOTE_LENGTH, STATES
 from monitoring.models import Alarm, Clinic, Job, Mark, Session
 from monitoring.places.tiles import allow_tiles
+from monitoring.reports.findings import first_of_each_kind, rhythm_text
 from monitoring.reports.sources import clock_time, is_calibrated
 from monitoring.screens.journal import MOST_ALARMS, journal
 from monitoring.screens.views.common import session_or_404
@@ -20,8 +21,6 @@ from patients import audit
 from patients.access import StaffRequest, patient_or_404
 
 SESSIONS_A_PAGE = 8
-
-_PATIENT_ALARM = ~Q(alarms__kind__in=TECHNICAL_KINDS) & ~Q(alarms__verdict="dismissed")
 
 
 @require_GET
@@ -70,12 +69,13 @@ def _panels(session: Session) -> dict[str, Any]:
 
 
 def _described(session: Session) -> dict[str, Any]:
-    rhythms: dict[Any, str] = LABEL_TEXT
+    alarms = session.alarms.all()
     return {
         "session": session,
         "started": clock_time(session, 0),
         "length": length_text(session.duration_s),
-        "rhythm": rhythms.get(session.rhythm),
+        "findings": first_of_each_kind(alarms),
+        "rhythm": rhythm_text(session, alarms),
     }
 
 
@@ -84,10 +84,7 @@ def patient_sessions(request: StaffRequest, pk: int) -> HttpResponse:
     patient = patient_or_404(request.user, pk)
     sessions = (
         patient.sessions.exclude(source=Session.Source.UPLOAD, ended_at=None)  # still being read
-        .annotate(
-            patient_alarms=Count("alarms", filter=_PATIENT_ALARM),
-            urgent_alarms=Count("alarms", filter=_PATIENT_ALARM & Q(alarms__priority="high")),
-        )
+        .prefetch_related("alarms")
         .order_by("-started_at", "-pk")
     )
     page = Paginator(sessions, SESSIONS_A_PAGE).get_page(request.GET.get("page"))

@@ -1,7 +1,7 @@
 // The alarm bar of every page: alarms, their sound, and whatever keeps them from getting through.
 
 import { arrange, fromTemplate, on, partsOf, setData, setTexts } from "../live/dom.js";
-import { capitalised, clock, length, stopwatch } from "../live/format.js";
+import { capitalised, length, recent, stopwatch } from "../live/format.js";
 import { post } from "../live/request.js";
 import { ScreenLock } from "../live/screen-lock.js";
 import { link } from "../live/socket.js";
@@ -36,7 +36,7 @@ function rowFor(alarm) {
   const row = rows.get(alarm.id) ?? fromTemplate("alarm-row");
   const own = partsOf(row);
   const { id, priority, technical, acknowledged_at: answeredAt } = alarm;
-  const time = clock(Date.parse(alarm.created_at));
+  const time = recent(Date.parse(alarm.created_at));
   setData(row, { alarm: id, priority, technical, unanswered: !answeredAt });
   setTexts(own, {
     patient: alarm.patient.name,
@@ -44,8 +44,9 @@ function rowFor(alarm) {
     grade: technical ? "Technical" : capitalised(priority),
     time: alarm.late ? `found ${time} in a backlog` : time,
     detail: technical ? alarm.advice : alarm.detail,
-    answer: answeredAt && `Acknowledged by ${alarm.acknowledged_by} at ${clock(Date.parse(answeredAt))}`,
+    answer: answeredAt && `Acknowledged by ${alarm.acknowledged_by} at ${recent(Date.parse(answeredAt))}`,
   });
+  own.patient.title = alarm.patient.name;
   own.late.hidden = !alarm.late;
   own.over.hidden = alarm.cleared_s == null;
   own.link.href = `/alarms/${id}/`;

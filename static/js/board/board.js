@@ -1,6 +1,7 @@
 // The board: a tile for each live session, as large as the screen allows.
 
 import { partsOf, setTexts } from "../live/dom.js";
+import { clock } from "../live/format.js";
 import { showTiles } from "../live/tiles.js";
 
 const SHAPE = 1.55; // a tile's best width over its height
@@ -16,7 +17,7 @@ const share = (total, among) => (total + GAP) / among - GAP;
 /** The columns that give the largest tiles that all fit, or null if the board has to scroll. */
 function bestColumns(count, width, height, mostColumns) {
   let best = { columns: null, scale: 0 };
-  for (let columns = Math.min(mostColumns, 2); columns <= mostColumns; columns++) {
+  for (let columns = height > width ? 1 : Math.min(mostColumns, 2); columns <= mostColumns; columns++) {
     const down = share(height, Math.ceil(count / columns));
     const scale = Math.min(share(width, columns) / SHAPE, down, MOST_HEIGHT);
     if (down >= LEAST.height && scale > best.scale) best = { columns, scale };
@@ -30,7 +31,8 @@ function fit() {
   const mostColumns = Math.max(1, Math.floor((width + GAP) / (LEAST.width + GAP)));
   // An alarm squeezes the tiles, but must not move a patient to another column.
   const calmHeight = height + document.getElementById("alarm-bar").offsetHeight;
-  const fitting = bestColumns(count, width, calmHeight, mostColumns);
+  // A phone scrolls, so its tiles keep their shape.
+  const fitting = mostColumns > 1 ? bestColumns(count, width, calmHeight, mostColumns) : null;
   const columns = fitting ?? mostColumns;
   const across = share(width, columns);
   const roomy = fitting ? share(height, Math.ceil(count / columns)) : across / SHAPE;
@@ -47,4 +49,5 @@ showTiles(parts.tiles, {
     fit();
   },
 });
+setInterval(() => setTexts(parts, { clock: clock(Date.now()).slice(0, 5) }), 500);
 new ResizeObserver(fit).observe(parts.room);

@@ -35,7 +35,7 @@ export class Paper {
     const width = canvas.parentElement.clientWidth;
     const seconds = view.signal ? view.signal.end_s - view.signal.start_s : 10;
     // On a narrow screen the strip wraps, so that a small square stays large enough to count.
-    this.rowS = view.signal?.ecg ? (width > 760 ? 10 : width > 480 ? 5 : 10 / 3) : seconds;
+    this.rowS = view.signal?.ecg ? (width > 700 ? 10 : width > 480 ? 5 : 10 / 3) : seconds;
     this.rows = Math.round(seconds / this.rowS);
     const shape = (LEAD_IN_MM + this.rowS * MM_A_SECOND) / (this.rows * (ROW_MM + CAPTION_MM));
     canvas.style.aspectRatio = view.signal?.ecg ? shape : Math.max(1.8, width / 220);
@@ -140,9 +140,9 @@ export class Paper {
     }
     flags.filter(({ atS }) => isHere(atS)).forEach(({ atS, text }, index) => {
       surface.line(upright(atS), "series-2", { width: 2, dash: [5, 5] });
-      const onLeft = x(atS) > surface.width - 7 * text.length;
-      const style = { colour: "series-2", bold: true, size: 14, align: onLeft ? "right" : "left", halo: true };
-      surface.text(text, x(atS) + (onLeft ? -6 : 6), top + height - 10 - 16 * index, style);
+      const write = (at, align, room) =>
+        surface.text(text, at, top + height - 10 - 16 * index, { colour: "series-2", bold: true, size: 14, halo: true, align, room });
+      write(x(atS) + 6, "left", surface.width - x(atS) - 6) || write(x(atS) - 6, "right", x(atS) - 6) || write(4, "left");
     });
     for (const { start_s, kind } of beatEdits.filter((mark) => isHere(mark.start_s))) {
       const style = { colour: "attention", bold: true, size: 13, align: "center", halo: true };

@@ -18,6 +18,7 @@ export class Sweep {
   #beatMarks;
   #rate = 0;
   #ring = new Float32Array(1);
+  #first = 0;
   #end = 0;
   #head = 0;
   #slack = 0;
@@ -37,7 +38,7 @@ export class Sweep {
     if (rate_hz !== this.#rate || Math.abs(index - this.#end) > this.#ring.length / 2) {
       this.#rate = rate_hz;
       this.#ring = new Float32Array(Math.ceil(KEPT_S * rate_hz)).fill(NaN);
-      this.#end = this.#head = index;
+      this.#first = this.#end = this.#head = index;
       [this.#level, this.#fittedAt] = [NaN, -Infinity];
       this.#surface.redraw();
     }
@@ -47,6 +48,20 @@ export class Sweep {
     // The pen trails by about one frame, so that it moves evenly while the next is on its way.
     this.#slack = Math.min(mv.length, 2 * rate_hz) + 0.25 * rate_hz;
     if (this.#end - this.#fittedAt >= rate_hz) this.#fit();
+  }
+
+  /** Stored signal from just before the first that was added. */
+  addEarlier({ start_s, rate_hz, mv }, beatsS) {
+    const [level, from] = [this.#level, Math.ceil(start_s * this.#rate)];
+    this.#level = NaN;
+    for (let index = Math.max(from, this.#end - this.#ring.length); index < this.#first; index++) {
+      const value = mv[Math.round((index / this.#rate - start_s) * rate_hz)];
+      this.#ring[index % this.#ring.length] = this.#levelled(value ?? null);
+    }
+    this.#level = level;
+    if (this.#beatMarks) this.#beatsS.unshift(...beatsS.filter((atS) => !(atS > this.#beatsS[0] - 0.1)));
+    this.#fit();
+    this.#surface.redraw();
   }
 
   addBeats(beatsS) {
@@ -95,10 +110,14 @@ export class Sweep {
   }
 
   #append(value) {
+    this.#ring[this.#end++ % this.#ring.length] = this.#levelled(value);
+  }
+
+  #levelled(value) {
     if (value === null) this.#level = NaN;
     else if (Number.isNaN(this.#level)) this.#level = value;
     else this.#level += (value - this.#level) / (WANDER_S * this.#rate);
-    this.#ring[this.#end++ % this.#ring.length] = value - this.#level;
+    return value - this.#level;
   }
 
   /** Change the gain only when the beats clearly no longer fit, and not for one spike. */

@@ -18,6 +18,8 @@ const ZONE = inClinicZone({ timeZoneName: "short" });
 
 export const clock = (epochMs) => TIME.format(epochMs);
 export const day = (epochMs) => DAY.format(epochMs);
+/** With the day, unless it is today. */
+export const recent = (epochMs) => `${day(epochMs) === day(Date.now()) ? "" : `${day(epochMs)} `}${clock(epochMs)}`;
 const zone = (epochMs) => ZONE.formatToParts(epochMs).at(-1).value;
 
 /** As a stopwatch shows it: "4:07" or "1:04:07". */
@@ -56,7 +58,7 @@ export const RHYTHMS = {
 
 /** Rounding must not make a network look certain. */
 export function rhythmText({ label, confidence }) {
-  return `${RHYTHMS[label]}, ${Math.min(99, Math.round(100 * confidence))}%`;
+  return `${RHYTHMS[label]}, ${Math.min(99, Math.round(100 * confidence))}% sure`;
 }
 
 /**

@@ -10,6 +10,7 @@ import { get } from "./request.js";
 import { RECENT_S, Vitals } from "./vitals.js";
 
 const TACHOGRAM_S = 60;
+const SWEEP_S = 10;
 const SIGNAL_TEXT = {
   starting: "Starting",
   good: "Good signal",
@@ -47,6 +48,7 @@ export class Tile {
   }
 
   addSignal(signal) {
+    if (signal.kind === "ecg" && !this.vitals.signal) this.#fetchEcg(signal);
     this.vitals.addSignal(signal);
     if (signal.kind === "ecg") this.#sweep.add(signal);
     else this.#addIntervals([signal]);
@@ -77,7 +79,8 @@ export class Tile {
     const [alarm] = alarms;
     const inArrest = alarms.some((each) => isArrest(each) && each.cleared_s == null);
     const window = inArrest ? { withheld: "withheld during the alarm" } : this.vitals.window;
-    const known = session.known_af && rhythm?.label === "emergency" ? " (known)" : "";
+    const isKnownAf = session.known_af && rhythm?.label === "emergency";
+    const label = rhythm && (isKnownAf ? "Known atrial fibrillation" : rhythmText(rhythm));
     if (kind !== this.#kind) {
       this.#kind = kind;
       this.#parts.trace.setAttribute("aria-label", kind === "rr" ? "Beat intervals" : "Live ECG");
@@ -103,7 +106,7 @@ export class Tile {
       lfHf: number(window.lf_hf, window.lf_hf >= 10 ? 1 : 2),
       alarm: alarm && `${alarm.title}${alarm.cleared_s == null ? "" : " (over)"}`,
       signal: SIGNAL_TEXT[present?.signal] ?? (state === "live" ? "" : "Not live"),
-      rhythm: kind === "rr" ? "RR only: no arrest alarms" : present && rhythm && `${rhythmText(rhythm)}${known}`,
+      rhythm: kind === "rr" ? "No ECG: no arrest alarms" : present && label,
       elapsed: stopwatch(atS),
     });
     this.#parts.gauge.style.setProperty("--share", window.stress ?? 0);
@@ -114,6 +117,14 @@ export class Tile {
     if (state === "stale") return `No signal for ${length(silentS)}`;
     if (state === "behind") return `Catching up, ${length(signal.behind_s)} behind`;
     return { offline: "Not connected", waiting: "Waiting for sensor" }[state];
+  }
+
+  /** A page that has just opened shows a whole sweep at once, on the tiles that are in view. */
+  async #fetchEcg({ session, start_s: untilS }) {
+    if (untilS < 1 || this.element.getBoundingClientRect().top > innerHeight) return;
+    const asked = { start_s: Math.max(0, untilS - SWEEP_S), seconds: Math.min(untilS, SWEEP_S) };
+    const { ecg, beats_s } = await get(`/sessions/${session}/signal/`, asked).catch(() => ({}));
+    if (ecg) this.#sweep.addEarlier(ecg, beats_s);
   }
 
   /** A tachogram takes a minute to fill, so start it from what is stored. */

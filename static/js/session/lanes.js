@@ -3,7 +3,7 @@
 import { atLeast, linear, quantiles, roundTicks } from "../charts/scales.js";
 import { capitalised, clamp, clock, day, RHYTHMS } from "../live/format.js";
 import { qualityRuns, rhythmRuns } from "./events.js";
-import { marksOf, record } from "./record.js";
+import { arrests, marksOf, record } from "./record.js";
 
 const LANE_PX = 22;
 const AXIS_PX = 24;
@@ -31,7 +31,7 @@ export function drawTimeline(surface, startS, endS) {
   const [left, right] = edges(surface);
   const frame = { surface, left, right, startS, endS, x: linear(startS, endS, left, right) };
   const lanes = [
-    ...(record.kind === "rr" ? [] : [["Rhythm", rhythmBands()]]),
+    ...(record.kind === "rr" ? [] : [["Rhythm", [...rhythmBands(), ...arrestBands()]]]),
     ["Quality", qualityBands()],
     ["Alarms", alarmBands()],
     ["Marks", markBands()],
@@ -72,9 +72,17 @@ const rhythmBands = () =>
   rhythmRuns()
     .map((run) => {
       const [colour, alpha, ink] = RHYTHM_LOOKS[run.label];
-      return { ...run, text: RHYTHMS[run.label], short: run.label === "emergency" && "AF", colour, alpha, ink };
+      return { ...run, text: RHYTHMS[run.label], short: run.label === "emergency" ? "AF" : capitalised(run.label), colour, alpha, ink };
     })
     .sort((a, b) => a.alpha - b.alpha); // In a long session, findings must not be painted over.
+
+const arrestBands = () =>
+  arrests().map(({ onset_s, cleared_s }) => ({
+    ...spanOf({ start_s: onset_s, end_s: cleared_s }),
+    text: "See the alarm",
+    colour: "alarm-high",
+    alpha: 0.25,
+  }));
 
 const qualityBands = () =>
   qualityRuns().map((run) => {
@@ -84,7 +92,7 @@ const qualityBands = () =>
 
 function alarmBands() {
   const bands = record.alarms.map(({ onset_s, cleared_s, priority, technical, title, verdict }) => {
-    const span = { ...spanOf({ start_s: onset_s, end_s: cleared_s }), text: title, leastPx: 4 };
+    const span = { ...spanOf({ start_s: onset_s, end_s: cleared_s }), text: title, short: technical ? "Technical" : "Alarm", leastPx: 4 };
     if (verdict === "dismissed") return { ...span, text: `${title} (dismissed)`, colour: "series-5", alpha: 0.3, rank: 0 };
     if (technical) return { ...span, colour: "alarm-low", alpha: 0.3, rank: 1 };
     const rank = 2 + ["low", "medium", "high"].indexOf(priority);
@@ -136,15 +144,17 @@ function drawLane(frame, top, title, bands) {
   const { surface, left, right } = frame;
   surface.text(title, 0, top + LANE_PX / 2, { colour: "text", bold: true });
   surface.box(left, top + 2, right - left, LANE_PX - 4, "surface-2", 0.6, 3);
-  for (const band of bands) {
-    const at = place(frame, band);
-    if (!at) continue;
+  const placed = bands.map((band) => ({ band, at: place(frame, band) })).filter(({ at }) => at);
+  for (const [index, { band, at }] of placed.entries()) {
     const [from, width] = at;
     // Solid, so that a band hides the words of one beneath it.
     surface.box(from, top + 2, width, LANE_PX - 4, "surface", 1, 3);
     surface.box(from, top + 2, width, LANE_PX - 4, band.colour, band.alpha, 3);
     if (width < 20) continue;
-    const style = { colour: band.ink ?? "text", size: 12.5, room: width - 8 };
+    // Words that a later band would cut in half are left out.
+    const covering = placed.slice(index + 1).filter(({ at: [x, across] }) => across > 4 && x + across > from + 5);
+    const room = Math.min(width, ...covering.map(({ at: [x] }) => x - from)) - 8;
+    const style = { colour: band.ink ?? "text", size: 12.5, room };
     [band.text, band.short].some((text) => text && surface.text(text, from + 5, top + LANE_PX / 2, style));
   }
 }

@@ -2,7 +2,7 @@
 
 import { partsOf, setData, setTexts } from "../live/dom.js";
 import { capitalised, number, rhythmText, RHYTHMS, score, UNKNOWN } from "../live/format.js";
-import { marksOf, record } from "./record.js";
+import { arrestAt, marksOf, record } from "./record.js";
 
 const card = document.getElementById("moment");
 const parts = partsOf(card);
@@ -11,10 +11,11 @@ function rhythmOf(strip) {
   if (!strip) return record.kind === "rr" ? "Needs an ECG" : UNKNOWN;
   const middleS = (strip.start_s + strip.end_s) / 2;
   const overruled = marksOf("relabel").some(({ start_s, end_s }) => start_s <= middleS && middleS < end_s);
-  return overruled && strip.confidence === 1 ? `${RHYTHMS[strip.label]}, by a reviewer` : `${rhythmText(strip)} sure`;
+  return overruled && strip.confidence === 1 ? `${RHYTHMS[strip.label]}, by a reviewer` : rhythmText(strip);
 }
 
-export function showMoment(title, window, strip) {
+export function showMoment(title, window, strip, atS) {
+  const arrest = arrestAt(atS);
   const withUnit = (value, digits, unit) => (value == null ? UNKNOWN : `${number(value, digits)} ${unit}`);
   const isKnown = window.stress != null;
   setData(card, { stress: window.stress_level });
@@ -29,6 +30,6 @@ export function showMoment(title, window, strip) {
     cvrr: withUnit(window.cvrr_pct, 1, "%"),
     lfHf: number(window.lf_hf, 2),
     corrected: withUnit(window.corrected_pct, 1, "%"),
-    rhythm: rhythmOf(strip),
+    rhythm: arrest ? `Alarm: ${arrest.title}` : rhythmOf(strip),
   });
 }

@@ -35,7 +35,7 @@ showTiles(document.getElementById("monitor"), {
     rrLimits.hidden = vitals.kind !== "rr";
     if (choice.atS != null) return;
     const isLive = vitals.state === "live";
-    showMoment("Last minute", isLive ? vitals.window : { withheld: "no live signal" }, isLive && vitals.rhythm);
+    showMoment("Last minute", isLive ? vitals.window : { withheld: "no live signal" }, isLive && vitals.rhythm, vitals.atS);
   },
 });
 

@@ -29,6 +29,11 @@ export const record = {
 
 export const marksOf = (...kinds) => record.marks.filter(({ kind }) => kinds.includes(kind));
 
+/** The network knows no arrest, so its label means nothing during one that was not dismissed. */
+export const arrests = () => record.alarms.filter(({ arrest, verdict }) => arrest && verdict !== "dismissed");
+
+export const arrestAt = (atS) => arrests().findLast(({ onset_s, cleared_s }) => onset_s <= atS + 0.001 && atS <= (cleared_s ?? Infinity));
+
 let needsAll = true;
 
 function rowsOf(columns) {

@@ -48,7 +48,7 @@ const load = oneAtATime(async () => {
     signal = fetched;
     show();
     const title = signal.window ? `Minute to ${record.clock.moment(signal.window.end_s)}` : "This moment";
-    showMoment(title, signal.window ?? { withheld: "no full minute of signal" }, signal.strip);
+    showMoment(title, signal.window ?? { withheld: "no full minute of signal" }, signal.strip, atS);
   } catch (error) {
     signal = null;
     paper.show({ message: error.message });

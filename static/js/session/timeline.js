@@ -7,7 +7,7 @@ import { capitalised, clamp, number, RHYTHMS, score } from "../live/format.js";
 import { choice, seek, select } from "./choice.js";
 import { events, rhythmRuns } from "./events.js";
 import { drawTimeline, edges } from "./lanes.js";
-import { record } from "./record.js";
+import { arrestAt, record } from "./record.js";
 
 const SHORTEST_VIEW_S = 60;
 const DRAG_FROM_PX = 6;
@@ -84,7 +84,7 @@ function describe(atS) {
     window?.hr_bpm && `${number(window.hr_bpm)} bpm`,
     window && (capitalised(window.withheld) || `CVRR ${number(window.cvrr_pct, 1)} % · LF/HF ${number(window.lf_hf, 2)}`),
     window?.stress != null && `Stress ${score(window.stress)} of 100`,
-    RHYTHMS[rhythm?.label],
+    !arrestAt(atS) && RHYTHMS[rhythm?.label],
     ...record.alarms
       .filter(({ onset_s, cleared_s }) => covers(onset_s - slackS, cleared_s && cleared_s + slackS))
       .map(({ title }) => `Alarm: ${title}`),

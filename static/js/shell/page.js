@@ -1,6 +1,7 @@
 // Behaviour that any page asks for with a data attribute, since the CSP allows no inline script.
 
 const NOTICE_MS = 6000;
+const EDGE_PX = 8;
 
 /** The CSRF token. The cookie comes first: signing in from another tab replaces it. */
 export function csrfToken() {
@@ -28,10 +29,14 @@ async function copy(source) {
 }
 
 /** Ask in a dialog of our own: `confirm()` would freeze the page, and its alarms with it. */
-function ask(question, verb, onYes) {
+function ask(text, button, onYes) {
   const dialog = document.getElementById("confirmation");
-  dialog.querySelector("p").textContent = question;
-  dialog.querySelector("[value=yes]").textContent = verb || "Confirm";
+  const [question, ...consequences] = text.split(/(?<=\?) /);
+  const yes = dialog.querySelector("[value=yes]");
+  dialog.querySelector("h2").textContent = question;
+  dialog.querySelector("p").textContent = consequences.join(" ");
+  yes.textContent = button?.textContent.trim() || "Confirm";
+  yes.classList.toggle("danger", Boolean(button?.matches(".danger")));
   dialog.returnValue = "";
   dialog.onclose = () => dialog.returnValue === "yes" && onYes();
   dialog.showModal();
@@ -39,7 +44,7 @@ function ask(question, verb, onYes) {
 
 document.addEventListener("click", ({ target }) => {
   for (const menu of document.querySelectorAll(".menu[open]")) {
-    if (!menu.contains(target) || target.closest(".menu-items a")) menu.open = false;
+    if (!menu.contains(target) || target.closest(".menu-items :is(a, [type=button])")) menu.open = false;
   }
   const opener = target.closest("[data-open-dialog]");
   if (opener) document.getElementById(opener.dataset.openDialog).showModal();
@@ -47,6 +52,19 @@ document.addEventListener("click", ({ target }) => {
   const copier = target.closest("[data-copy]");
   if (copier) copy(document.getElementById(copier.dataset.copy));
 });
+
+// A menu near the edge of a phone is moved into view.
+document.addEventListener(
+  "toggle",
+  ({ target }) => {
+    const items = target.matches(".menu[open]") && target.querySelector(".menu-items");
+    if (!items) return;
+    items.style.translate = "";
+    const { left, right } = items.getBoundingClientRect();
+    items.style.translate = `${Math.max(EDGE_PX - left, Math.min(0, document.body.clientWidth - EDGE_PX - right))}px`;
+  },
+  { capture: true },
+);
 
 document.addEventListener("keydown", ({ key }) => {
   const menu = key === "Escape" && document.querySelector(".menu[open]");
@@ -71,7 +89,7 @@ document.addEventListener(
     if (!form.dataset.confirm || form === confirmedForm) return;
     event.preventDefault();
     event.stopPropagation();
-    ask(form.dataset.confirm, submitter?.textContent.trim(), () => {
+    ask(form.dataset.confirm, submitter, () => {
       confirmedForm = form;
       form.requestSubmit(submitter);
       confirmedForm = null;
@@ -84,7 +102,7 @@ document.addEventListener("htmx:confirm", (event) => {
   const { question, elt, issueRequest } = event.detail;
   if (!question) return;
   event.preventDefault();
-  ask(question, elt.matches("button") && elt.textContent.trim(), () => issueRequest(true));
+  ask(question, elt.closest("button"), () => issueRequest(true));
 });
 
 document.addEventListener("htmx:configRequest", ({ detail }) => {

@@ -34,8 +34,8 @@ def test_the_report_holds_the_figures_the_activities_the_recovery_and_the_notes(
     text = text_of(session)
     assert "Zoë Quillfeather" in text and "4 Mar 2025, 09:30 UTC" in text
     assert f" {session.summary['mean_hr_bpm']:.0f} 70–130 " in text
-    assert "rest 0:02:10 70 70 " in text
-    assert re.search(r"cycling 0:05:00 130 (19|20|21) (39|40|41) ", text)
+    assert "Rest 0:02:10 70 70 " in text
+    assert re.search(r"Cycling 0:05:00 130 (19|20|21) (39|40|41) ", text)
     assert "25 Feb 2025 70" in text
     assert "At 0:01:01, by theo Felt <b>well</b> {nb}" in text
     assert "could not raise these alarms: asystole" in text
@@ -83,3 +83,12 @@ def test_among_many_alarms_the_urgent_ones_are_listed_with_who_answered(workout,
     assert "Acknowledged by theo" in text
     assert f"The {MOST_ALARM_ROWS} most urgent of {MOST_ALARM_ROWS + 7} alarms." in text
     assert "0:06:40 Heart rate low Beat-to-beat rate" in text
+
+
+def test_a_report_with_an_arrest_gives_its_time_of_day_and_calls_no_rhythm_normal(workout):
+    session = workout()
+    session.rhythm = "normal"
+    assert "Normal rhythm" in text_of(session)
+    session.alarms.create(kind="asystole", priority="high", onset_s=65, raised_s=69)
+    text = text_of(session)
+    assert f"at {session.wall_time(65):%H:%M:%S}" in text and "Normal rhythm" not in text

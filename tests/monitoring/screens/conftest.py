@@ -1,4 +1,4 @@
-import json
+import secrets
 
 import pytest
 
@@ -6,17 +6,7 @@ from ml.recording import EcgChunk, RrChunk
 from tests.monitoring.reports.conftest import upload  # noqa: F401
 from tests.support.hearts import ecg_of, sinus_ms, times_of
 from tests.support.people import admin, outsider, patient, signed_in, therapist  # noqa: F401
-from tests.support.server import Account
 from tests.support.sockets import Viewer
-
-NEW_THERAPISTS = """
-import json, secrets
-from patients.models import User
-from patients.tokens import issue_token
-password = User.objects.get(username="therapist").password
-users = [User.objects.create(username=secrets.token_hex(5), password=password) for _ in range(20)]
-print(json.dumps({user.username: issue_token(user) for user in users}))
-"""
 
 
 @pytest.fixture
@@ -36,16 +26,9 @@ def ecg_session(upload):  # noqa: F811
     return upload([EcgChunk(0, 250, ecg_of(times_of(sinus_ms(90))).round(3))])
 
 
-@pytest.fixture
-def new_page(new_page):
-    """A smaller window, since Chromium paints every pixel of an animation on the CPU here."""
-    laptop = {"viewport": {"width": 1280, "height": 800}}
-    return lambda account=None, **options: new_page(account, **laptop | options)
-
-
 @pytest.fixture(scope="session")
 def spare_accounts(server):
-    return [Account(*pair) for pair in json.loads(server.shell(NEW_THERAPISTS)).items()]
+    return server.add_accounts({secrets.token_hex(5): "therapist" for _ in range(20)})
 
 
 @pytest.fixture

@@ -7,10 +7,12 @@ from django.conf import settings
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
+from django.utils.html import strip_tags
 
 from ml.recording import RrChunk
 from ml.rhythm import LABEL_TEXT
 from monitoring.models import Session
+from monitoring.reports.terms import TERMS
 from monitoring.screens.journal import MOST_ALARMS, journal
 from monitoring.screens.wording import length_text, moment_text
 from monitoring.sessions import start_session
@@ -94,14 +96,14 @@ def test_a_retaken_baseline_is_not_shown_as_the_old_one(staff, rr_session):
     assert "The minute from" not in staff.get(rr_session.get_absolute_url()).text
 
 
-def test_the_patient_page_counts_real_alarms_and_hides_unread_uploads(staff, patient):
+def test_the_patient_page_names_real_alarms_and_hides_unread_uploads(staff, patient):
     session = patient.sessions.create(ended_at=timezone.now())
     add_alarm(session)
-    add_alarm(session, onset_s=50, verdict="dismissed")
+    add_alarm(session, "low_rate", onset_s=50, verdict="dismissed")
     add_alarm(session, "lead_off", "medium")
     unread = patient.sessions.create(source="upload")
     page = staff.get(f"/patients/{patient.pk}/sessions/").text
-    assert "1 alarm<" in page
+    assert re.findall(r"</svg>([\w ]+)<span class=\"visually-hidden", page) == ["Asystole"]
     assert unread.get_absolute_url() not in page
 
 
@@ -142,7 +144,8 @@ def test_the_first_to_acknowledge_an_alarm_is_named(staff, admin, patient):
 def test_a_verdict_must_be_one_of_the_two(staff, patient):
     url = f"/alarms/{add_alarm(patient.sessions.create()).pk}/verdict/"
     assert "Choose whether" in staff.post(url, {"verdict": "maybe"}, follow=True).text
-    assert "<b>Dismissed</b> by theo" in staff.post(url, {"verdict": "dismissed"}, follow=True).text
+    page = staff.post(url, {"verdict": "dismissed"}, follow=True).text
+    assert "<b>Dismissed</b> by <bdi>theo" in page
 
 
 def test_times_are_the_clinics_and_name_the_zone_when_the_clocks_go_back():
@@ -167,3 +170,50 @@ def test_lengths_read_naturally(seconds, text):
 def test_scripts_word_the_rhythms_as_the_server_does():
     script = Path(settings.BASE_DIR, "static/js/live/format.js").read_text()
     assert all(f'{label}: "{text}"' in script for label, text in LABEL_TEXT.items())
+
+
+@pytest.mark.parametrize("kind", ["asystole", "ventricular", "af"])
+def test_a_session_is_not_called_normal_until_its_rhythm_alarm_is_dismissed(staff, patient, kind):
+    session = patient.sessions.create(kind="ecg", rhythm="normal", ended_at=timezone.now())
+    alarm = add_alarm(session, kind)
+    urls = (session.get_absolute_url() + "panels/", f"/patients/{patient.pk}/sessions/")
+    for url in urls:
+        page = staff.get(url).text
+        assert f'id="finding-{alarm.pk}"' in page and "Normal rhythm" not in page
+    staff.post(f"/alarms/{alarm.pk}/verdict/", {"verdict": "dismissed"})
+    assert all("Normal rhythm" in staff.get(url).text for url in urls)
+
+
+def test_a_verdict_leads_on_to_the_next_patient_alarm_without_one(staff, patient):
+    session = patient.sessions.create()
+    first, second = (add_alarm(session, onset_s=onset_s) for onset_s in (10, 30))
+    add_alarm(session, "noise", "low", onset_s=20)
+
+    def offered_after(alarm):
+        page = staff.post(f"/alarms/{alarm.pk}/verdict/", {"verdict": "confirmed"}, follow=True)
+        return re.findall(r'/alarms/(\d+)/">Next', page.text)
+
+    assert (offered_after(first), offered_after(second)) == ([str(second.pk)], [])
+
+
+def test_an_admin_is_led_through_the_first_steps_until_there_is_a_session(admin, staff, patient):
+    assert signed_in(admin).get("/").text.count("Done:") == 2  # The clinic has no name yet.
+    assert "Welcome" not in staff.get("/").text
+    patient.sessions.create()
+    assert "Welcome" not in signed_in(admin).get("/").text
+
+
+def test_a_list_names_the_zone_only_in_the_hour_that_comes_twice(staff, patient):
+    for hour in (0, 1, 2):
+        started_at = datetime(2025, 10, 26, hour, 30, tzinfo=UTC)
+        patient.sessions.create(started_at=started_at, ended_at=started_at)
+    with timezone.override("Europe/Berlin"):
+        page = staff.get(f"/patients/{patient.pk}/sessions/").text
+    assert re.findall("26 Oct 2025, (.+?)<", page) == ["03:30", "02:30 CET", "02:30 CEST"]
+
+
+def test_every_abbreviation_in_a_review_is_in_the_glossary(staff, ecg_session):
+    page = staff.get(ecg_session.get_absolute_url()).text
+    text = strip_tags(page[page.index("<main") :].replace("<", " <"))
+    unexplained = set(re.findall(r"\b[a-z]?[A-Z]{2,}\d*\b", text)) - TERMS.keys()
+    assert unexplained - {"QF", "ZQ"} == {"CSV", "EDF", "GPX", "PDF", "UTC"}  # less the patient's

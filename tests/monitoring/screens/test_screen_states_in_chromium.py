@@ -7,9 +7,9 @@ import time
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.screens import start_session
+from tests.support.screens import start_session, wait_for_ink
 from tests.support.server import wait_for
-from tests.support.sockets import Viewer
+from tests.support.sockets import Sensor, Viewer, ecg_frames
 
 # Counts the messages that have arrived, and notes each pitch that is played.
 LISTEN = """
@@ -44,7 +44,7 @@ class Ward:
         route.send(json.dumps({"events": [self.snapshot]}))
 
     def reload(self):
-        self.page.reload()
+        self.page.goto("/")
         self.page.clock.run_for(1)
         expect(self.tile).to_be_visible()
 
@@ -124,10 +124,11 @@ def test_a_tile_shows_only_what_is_true_now(ward):
     ward.wait(1, signal(201, "rr"))
     expect(tile).to_have_attribute("data-kind", "ecg")
     ward.wait(1, signal(207, "rr"))
-    expect(tile).to_contain_text("RR only: no arrest alarms")
+    expect(tile).to_contain_text("No ECG: no arrest alarms")
 
     ward.wait(1, alarm(1, "high", cleared_s=200), alarm(2, "high"), alarm(3, "medium"))
     expect(tile.locator(".tile-alarm")).to_have_text("Alarm 2")
+    expect(ward.page.locator(".alarm [data-part=time]").first).to_have_text("1 Jan 12:00:00")
 
     ward.problems = [{"part": "classifier", "message": "The rhythm classifier is down."}]
     ward.wait(1)
@@ -171,9 +172,21 @@ def test_alarms_sound_by_kind_and_only_an_emergency_breaks_the_pause(ward):
     assert ward.heard() == []
 
 
+def test_a_page_that_has_just_opened_draws_the_ecg_that_came_before(
+    server, new_page, account, real_ecg
+):
+    session, (mv, rate_hz) = start_session(server, account), real_ecg
+    with Sensor(server, session.token) as sensor:
+        sensor.stream(ecg_frames(mv[: 10 * rate_hz], rate_hz))
+    with Viewer(server, account) as viewer:
+        ward = Ward(new_page(account), viewer.snapshot)
+    ward.send(signal(11))  # The clock is held, so the pen draws none of this.
+    wait_for_ink(ward.page, ".tile canvas", at_least=1000)
+
+
 def test_the_page_warns_while_the_browser_blocks_sound(server, new_page, account):
     start_session(server, account)
-    page = new_page(storage_state=new_page(account).context.storage_state())
+    page = new_page(account)
     # Any question put to the page would count as a tap, so the page has to speak first.
     page.add_init_script("""setInterval(() => {
       if (document.querySelector("[data-part=blocked]:not([hidden])")) console.info("blocked");

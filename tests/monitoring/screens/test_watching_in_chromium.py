@@ -37,12 +37,13 @@ def test_a_therapist_starts_a_session_and_sees_the_right_figures(
     record = datasets / "mitdb" / "115"
     add_patient(server, account, "Mira Okonkwo")
     page = new_page(account)
+    page.goto("/")
     expect(page.get_by_text("No one is being monitored")).to_be_visible()
     page.get_by_role("button", name="Start session").click()
     page.get_by_role("button", name="Mira Okonkwo").click()
     expect(page.locator(".tile")).to_contain_text("Waiting for sensor")
     link = page.locator("#sensor-link").inner_text()
-    command = [sys.executable, "-m", "wbanweb", "replay", record, link, "--speed", "15"]
+    command = [sys.executable, "-m", "wbanweb", "replay", record, link, "--speed", "30"]
     replay = subprocess.Popen(command, env=server.env, stdout=subprocess.DEVNULL)
     request.addfinalizer(lambda: (replay.kill(), replay.wait()))
 
@@ -68,7 +69,6 @@ def test_a_therapist_starts_a_session_and_sees_the_right_figures(
     expect(page.locator("#baseline")).to_contain_text("bpm")
     expect(page.locator("#moment")).to_contain_text(re.compile(r"Model: .*rhythm, \d+% sure", re.S))
     replay.kill()
-    expect(page.locator(".tile")).to_have_attribute("data-state", "stale")
     for name in ("Walking", "Relaxed"):
         page.get_by_role("button", name=name, exact=True).click()
         expect(page.get_by_role("button", name=name, exact=True, pressed=True)).to_be_visible()
@@ -76,6 +76,7 @@ def test_a_therapist_starts_a_session_and_sees_the_right_figures(
     page.get_by_role("button", name="Add note").click()
     expect(page.locator("#journal")).to_contain_text("Steady on the stairs")
     assert serious_violations(page) == []
+    expect(page.locator(".tile")).to_have_attribute("data-state", "stale")
 
     page.get_by_role("textbox", name="Note").fill("Half a thought")
     page.get_by_role("button", name="End session").click()
@@ -92,6 +93,7 @@ def test_real_fibrillation_alarms_on_every_page_until_it_is_answered(
     session = start_session(server, account, "Ivo Brandt")
     frames = ecg_frames(*read_record(datasets / "vfdb" / "426", VF_ONSET_S - 40, VF_ONSET_S + 10))
     page = new_page(account)
+    page.goto("/")
     urgent = page.locator(".alarm[data-priority=high][data-technical='']")
     expect(page.locator(".tile")).to_be_visible()
     with Sensor(server, session.token) as sensor:
@@ -115,6 +117,8 @@ def test_real_fibrillation_alarms_on_every_page_until_it_is_answered(
     expect(page.locator("#alarm-facts")).to_contain_text(f"Acknowledged{account.name}")
     page.get_by_role("button", name="Confirm").first.click()
     expect(page.locator("#alarm-facts")).to_contain_text(f"Confirmed by {account.name}")
+    page.get_by_role("link", name="Show in the session").click()
+    expect(page.locator("#moment [data-part=rhythm]")).to_contain_text("Alarm: Ventricular")
     page.goto("/alarms/")
     expect(page.get_by_role("row", name="Ventricular")).to_contain_text("Confirmed")
     assert serious_violations(page) == []
@@ -126,6 +130,7 @@ def test_a_detached_lead_gives_only_a_technical_alarm(server, new_page, account,
     mv, rate_hz = read_record(datasets / "mitdb" / "115", 0, 50)
     mv[round(30 * rate_hz) :] = 5.115  # the amplifier's rail
     page = new_page(account, color_scheme="dark", viewport={"width": 820, "height": 1180})
+    page.goto("/")
     with Sensor(server, session.token) as sensor:
         sensor.stream(ecg_frames(mv, rate_hz))
     alarm = page.locator(".alarm", has_text="Electrode off")
@@ -153,7 +158,7 @@ def test_the_board_recovers_from_a_silent_sensor_and_from_a_lost_socket(
             route.connect_to_server()
 
     page.route_web_socket(re.compile("/ws/v1/watch/"), connect)
-    page.reload()
+    page.goto("/")
     tile, outage = page.locator(".tile"), page.get_by_text("Not connected to the server")
     expect(tile).to_have_attribute("data-state", "waiting")
 

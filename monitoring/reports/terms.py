@@ -1,0 +1,31 @@
+"""Every abbreviation on the pages and in the report, in plain words."""
+
+SIGNAL = {
+    "ECG": "Electrocardiogram: the heart's electrical signal.",
+    "RR": "The time from one heartbeat to the next.",
+    "bpm": "Beats per minute.",
+    "AF": "Atrial fibrillation: an irregular rhythm.",
+    "Asystole": "No heartbeat for 4 s or more.",
+}
+VARIABILITY = {
+    "HRV": "Heart-rate variability: how much the time between beats changes.",
+    "SDNN": "The standard deviation of the beat intervals.",
+    "CVRR": "SDNN as a share of the mean beat interval. It tends to fall with stress and effort.",
+    "RMSSD": "The typical change from one beat interval to the next (root mean square).",
+    "pNN50": "The share of beat intervals that differ from the one before by over 50 ms.",
+    "LF": "Low frequency: the power of slow variation, from 0.04 to 0.15 Hz.",
+    "HF": "High frequency: the power of variation at the pace of breathing, 0.15 to 0.40 Hz.",
+    "LF/HF": "Slow variation against that at the pace of breathing. Compare it with the same"
+    " patient's baseline, not with other people.",
+    "SD1": "The width of the Poincaré plot: variation from beat to beat.",
+    "SD2": "The length of the Poincaré plot: slower variation.",
+}
+SCORES = {
+    "Balanced accuracy": "The mean of the shares of relaxed and of stressed time that a model gets"
+    " right. Guessing scores 0.5.",
+    "F1": "From 0 to 1: high when a label is seldom missed and seldom given wrongly.",
+    "AUC": "Area under the ROC curve: how often stressed time scores above relaxed time.",
+    "Brier score": "The mean squared error of the probabilities. Lower is better.",
+}
+GROUPS = {"Signal and rhythm": SIGNAL, "Variability": VARIABILITY, "Scores of models": SCORES}
+TERMS = SIGNAL | VARIABILITY | SCORES
