@@ -54,6 +54,7 @@ def serve(
     parts: Sequence[str] = PARTS,
     web_processes: int = 1,
     on_ready: Callable[[str], None] | None = None,
+    on_migrated: Callable[[], None] = lambda: None,
 ) -> None:
     """Run until interrupted. `on_ready(url)` is called, in a thread, once every part is up."""
     _allow_host(host)
@@ -71,6 +72,7 @@ def serve(
             children += [_web(listener) for _ in range(web_processes)]
         children += [_worker(queue) for queue in ("live", "batch") if queue in parts]
         _migrate()
+        on_migrated()
         if "web" in parts:
             announce = on_ready or _announce
             threading.Thread(target=_when_ready, args=(host, port, announce), daemon=True).start()

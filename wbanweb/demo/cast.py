@@ -177,3 +177,39 @@ SAMPLES = (
         backlog_s=340,
     ),
 )
+
+_OTHERS = [
+    "Imani Njoroge",
+    "Jonas Weber",
+    "Kavya Iyer",
+    "Liam O’Connell",
+    "Marta Kowalska",
+    "Nikos Pappas",
+    "Olga Sørensen",
+    "Pedro Almeida",
+    "Qiu Lan",
+    "Ruth Abelson",
+    "Samir Mansour",
+    "Tess van Dijk",
+    "Umut Demir",
+    "Vera Novak",
+    "Walter Hughes",
+]
+MOST_PATIENTS = len(SAMPLES) + len(_OTHERS)
+
+
+def ward_of(size: int) -> list[Sample]:
+    """The samples, and then uneventful patients, to show a larger board."""
+    others = [
+        Sample(
+            name,
+            50 + 2 * n,
+            "Cardiac rehabilitation",
+            "an uneventful session",
+            Heart(60 + 7 * n % 23, breaths_per_min=12 + n % 5),
+            live=[Scene(200), Scene(200, stress=0.1 * (n % 4)), Scene(200)],
+            backlog_s=130 + 10 * n,
+        )
+        for n, name in enumerate(_OTHERS)
+    ]
+    return [*SAMPLES, *others][:size]

@@ -8,9 +8,13 @@ import shutil
 import signal
 import sys
 import tempfile
+import threading
 import traceback
+from collections.abc import Callable
+from concurrent.futures import Future
 from pathlib import Path
 
+from wbanweb.demo.cast import MOST_PATIENTS, SAMPLES, Sample, ward_of
 from wbanweb.serve import port_number, serve
 
 # Any other setting could lead to a clinic's real database, broker or files.
@@ -21,12 +25,23 @@ def main(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="wbanweb demo", description=__doc__)
     parser.add_argument("--host", default="127.0.0.1", help="default: 127.0.0.1")
     parser.add_argument("--port", type=port_number, default=8000, help="default: 8000")
+    parser.add_argument(
+        "--patients",
+        type=int,
+        choices=range(len(SAMPLES), MOST_PATIENTS + 1),
+        default=len(SAMPLES),
+        metavar="N",
+        help=f"from {len(SAMPLES)}, the default, to {MOST_PATIENTS}",
+    )
     options = parser.parse_args(argv)
     failures: list[Exception] = []
+    address: Future[str] = Future()
 
-    def on_ready(url: str) -> None:
+    def populate() -> None:
+        """The past is worked out while the server starts."""
         try:
-            _populate(url)
+            play = _prepare(ward_of(options.patients))
+            play(address.result())
         except Exception as error:
             failures.append(error)
             traceback.print_exc()
@@ -35,7 +50,8 @@ def main(argv: list[str]) -> int:
     with tempfile.TemporaryDirectory(prefix="wbanweb-demo-", ignore_cleanup_errors=True) as folder:
         _isolate(folder)
         print("Starting the demo…", flush=True)
-        serve(options.host, options.port, on_ready=on_ready)
+        populating = threading.Thread(target=populate, daemon=True)
+        serve(options.host, options.port, on_ready=address.set_result, on_migrated=populating.start)
     return 1 if failures else 0
 
 
@@ -49,8 +65,11 @@ def _isolate(folder: str) -> None:
     )
 
 
-def _populate(url: str) -> None:
-    """Imports wait until here, as they need Django to be set up."""
+def _prepare(samples: list[Sample]) -> Callable[[str], None]:
+    """Store the people and their pasts, and give what plays them to the server at an address.
+
+    Imports wait until here, as they need Django to be set up.
+    """
     from django.conf import settings
 
     from monitoring.sender.target import Server
@@ -58,18 +77,19 @@ def _populate(url: str) -> None:
     from patients.tokens import issue_token
     from wbanweb.demo import history
     from wbanweb.demo.acting import Actor, perform
-    from wbanweb.demo.cast import SAMPLES
 
     assert settings.IS_DEMO, "The settings were read before the demo could replace them."
     history.name_clinic()
     admin, admin_password = history.create_account(Role.ADMIN)
     therapist, password = history.create_account(Role.THERAPIST)
-    patients = [history.admit(n, sample, therapist) for n, sample in enumerate(SAMPLES, 1)]
+    patients = [history.admit(n, sample, therapist) for n, sample in enumerate(samples, 1)]
     guest = history.create_patient(
         "SAMPLE-00", "Your own recording", "For a file or a chest strap of your own.", therapist
     )
-    replay = f"--url {url} --patient {guest.pk} --api-token {issue_token(therapist, 'replay')}"
-    welcome = f"""
+    token = issue_token(therapist, "replay")
+
+    def play(url: str) -> None:
+        welcome = f"""
 The wbanweb demo is ready at {url}
 
   Therapist   username: {therapist.username:<10} password: {password}
@@ -78,14 +98,16 @@ The wbanweb demo is ready at {url}
 The patients are samples. A simulated emergency sounds about three minutes from now.
 To put a recording of your own on the board, such as a record of mitdb:
 
-  {_this_program()} replay {replay} FILE
+  {_this_program()} replay --url {url} --patient {guest.pk} --api-token {token} FILE
 
 Ctrl-C stops the demo and deletes its data. wbanweb is not a certified medical device."""
-    actors = [
-        Actor(sample, patient, therapist, Server.at(url))
-        for sample, patient in zip(SAMPLES, patients, strict=True)
-    ]
-    asyncio.run(perform(actors, on_screen=lambda: print(welcome, flush=True)))
+        actors = [
+            Actor(sample, patient, therapist, Server.at(url))
+            for sample, patient in zip(samples, patients, strict=True)
+        ]
+        asyncio.run(perform(actors, on_screen=lambda: print(welcome, flush=True)))
+
+    return play
 
 
 def _this_program() -> str:

@@ -10,7 +10,7 @@ from ml.analysis import analyze
 from ml.context import Context, RateLimits
 from ml.recording import Recording
 from wbanweb.demo import signals
-from wbanweb.demo.cast import EMERGENCY_AFTER_S, SAMPLES
+from wbanweb.demo.cast import EMERGENCY_AFTER_S, MOST_PATIENTS, SAMPLES, ward_of
 from wbanweb.demo.script import length_s, stretches
 
 BY_NAME = {sample.name.split()[0]: sample for sample in SAMPLES}
@@ -73,3 +73,9 @@ def test_every_simulated_beat_is_found_where_it_was_put(analyses, name):
     found_s = analyses[name].beats_s
     inner_s = found_s[(found_s > 2) & (found_s < length_s(sample.live))]
     assert inner_s == pytest.approx(put_s[put_s > 2], abs=0.02)
+
+
+def test_a_larger_ward_adds_patients_who_raise_no_alarm():
+    ward = ward_of(MOST_PATIENTS)
+    assert len({sample.name for sample in ward}) == 24 and ward_of(12) == ward[:12]
+    assert not analysed(max(ward[len(SAMPLES) :], key=lambda each: each.live[1].stress)).alarms
