@@ -18,7 +18,7 @@ from monitoring.alarms.services import store_alarms
 from monitoring.context import build_context
 from monitoring.live.events import session_events
 from monitoring.live.hub import publish
-from monitoring.models import BeatBlock, Position, Session, SignalChunk, Strip, Window
+from monitoring.models import BeatBlock, Session, Strip, Window
 from monitoring.models.job import Progress
 from monitoring.recordings import chunk_rows, position_row, read_track, stored_recording
 from monitoring.results import (
@@ -29,8 +29,7 @@ from monitoring.results import (
     strip_row,
     window_row,
 )
-
-ROWS_A_COMMIT = 500
+from patients.bulk import ROWS_A_COMMIT, Insertion, giving_way, insert_in_batches
 
 
 def reanalyse(session_id: int, progress: Progress) -> None:
@@ -46,9 +45,9 @@ def import_recording(session: Session, recording: Recording, progress: Progress)
 
     def store_signal(chunk: Chunk | None, update: Update) -> None:
         if chunk is not None:
-            SignalChunk.objects.bulk_create(chunk_rows(session.pk, chunk))
+            insert_in_batches(chunk_rows(session.pk, chunk))
 
-    _insert(Position, [position_row(session.pk, fix) for fix in recording.track])
+    insert_in_batches([position_row(session.pk, fix) for fix in recording.track])
     analysis = _analyze(recording, build_context(session), progress, on_update=store_signal)
     if began := recording.started_at:
         session.started_at = began if timezone.is_aware(began) else timezone.make_aware(began)
@@ -111,17 +110,13 @@ def _replace(session: QuerySet[Session], old: QuerySet[Any], new: list[Any]) -> 
         span = old.filter(end_s__gt=new[first - 1].end_s) if first else old
         if first + ROWS_A_COMMIT < len(new):
             span = span.filter(end_s__lte=part[-1].end_s)
-        with transaction.atomic():
+        insertion = Insertion(part)
+        with giving_way():
             if not list(session.select_for_update().values_list("pk")):
                 return False
             span.delete()
-            old.model.objects.bulk_create(part)
+            insertion.run()
     return True
-
-
-def _insert(model: Any, rows: list[Any]) -> None:
-    for first in range(0, len(rows), ROWS_A_COMMIT):
-        model.objects.bulk_create(rows[first : first + ROWS_A_COMMIT])
 
 
 def stored_analysis(session: Session) -> Analysis:

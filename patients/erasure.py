@@ -4,8 +4,9 @@ from django.core.files.storage import default_storage
 from django.db import connection, transaction
 
 from patients import audit
+from patients.bulk import delete_in_batches
 from patients.models import AuditEvent, Patient, User
-from patients.records import delete_in_batches, file_names_of, rows_of
+from patients.records import file_names_of, rows_of
 from patients.signals import patient_erasing
 
 

@@ -7,8 +7,6 @@ from django.db.models.deletion import get_candidate_relations_to_delete
 
 from patients.models import Patient
 
-BATCH_ROWS = 500
-
 
 def rows_of(patient: Patient) -> list[models.QuerySet[Any]]:
     """A queryset for each table, with a row's table before the tables of what it owns."""
@@ -37,12 +35,6 @@ def file_names_in(rows: models.QuerySet[Any]) -> list[str]:
     """The names, in the default storage, of these rows' files."""
     fields = [f.name for f in rows.model._meta.fields if isinstance(f, models.FileField)]
     return [name for field in fields for name in rows.values_list(field, flat=True) if name]
-
-
-def delete_in_batches(rows: models.QuerySet[Any]) -> None:
-    """A transaction for each batch: SQLite has one writer, and live frames wait for it."""
-    while batch := list(rows.order_by().values_list("pk", flat=True)[:BATCH_ROWS]):
-        rows.model._base_manager.filter(pk__in=batch).delete()
 
 
 def _owned_by(model: type[models.Model]) -> list[Any]:

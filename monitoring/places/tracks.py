@@ -3,21 +3,19 @@
 from datetime import datetime, timedelta
 
 from django.db import transaction
-from django.db.models import QuerySet
 from django.utils import timezone
 
 from ml.formats import Track
 from ml.recording import Fix
 from ml.track import moving_stretches
-from monitoring.models import Mark, Position, Session
+from monitoring.models import Mark, Session
 from monitoring.recordings import position_row, read_track
 from monitoring.sessions import SessionError, context_changed, request_analysis
 from monitoring.uploads import originals
 from monitoring.uploads.models import Original, Upload
 from patients import audit
+from patients.bulk import delete_in_batches, insert_in_batches
 from patients.models import Patient, User
-
-ROWS_A_COMMIT = 500  # Live frames wait for each commit on SQLite.
 
 
 def attach_track(session: Session, track: Track, user: User | None) -> int:
@@ -32,10 +30,8 @@ def attach_track(session: Session, track: Track, user: User | None) -> int:
             f"from {_span(session.started_at, session.wall_time(session.duration_s))}. "
             "They do not overlap."
         )
-    _delete(session.positions.filter(at_s__range=(fixes[0].at_s, fixes[-1].at_s)))
-    for first in range(0, len(fixes), ROWS_A_COMMIT):
-        part = fixes[first : first + ROWS_A_COMMIT]
-        Position.objects.bulk_create(position_row(session.pk, fix) for fix in part)
+    delete_in_batches(session.positions.filter(at_s__range=(fixes[0].at_s, fixes[-1].at_s)))
+    insert_in_batches([position_row(session.pk, fix) for fix in fixes])
     with transaction.atomic():
         audit.record(user, "changed", session.patient, f"session {session.pk}: track added")
         if not session.signal_erased_at:
@@ -71,15 +67,10 @@ def erase_locations(session: Session, user: User) -> None:
         Mark(session=session, kind=Mark.Kind.MOVING, start_s=moving.start_s, end_s=moving.end_s)
         for moving in moving_stretches(read_track(session.pk))
     )
-    _delete(session.positions.all())
+    delete_in_batches(session.positions.all())
     audit.record(user, "deleted", session.patient, f"session {session.pk}: locations")
     if session.is_live:
         context_changed([session.pk])
-
-
-def _delete(positions: QuerySet[Position]) -> None:
-    while part := list(positions.values_list("pk", flat=True)[:ROWS_A_COMMIT]):
-        Position.objects.filter(pk__in=part).delete()
 
 
 def _start_is_known(session: Session) -> bool:

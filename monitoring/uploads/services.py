@@ -11,8 +11,8 @@ from monitoring.sessions import SessionError, request_analysis
 from monitoring.uploads import originals
 from monitoring.uploads.models import Upload
 from patients import audit
+from patients.bulk import delete_in_batches
 from patients.models import Patient, User
-from patients.records import delete_in_batches
 
 State = Upload.State
 NO_PATIENT = "Choose the patient that this belongs to."

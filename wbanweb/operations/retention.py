@@ -10,7 +10,7 @@ from monitoring.models import Clinic, Session, SignalChunk
 from monitoring.uploads import originals
 from monitoring.uploads.models import Original
 from patients import audit
-from patients.records import delete_in_batches
+from patients.bulk import delete_in_batches
 
 
 def overdue_sessions(days: int) -> QuerySet[Session]:
