@@ -75,9 +75,10 @@ def _update(row: Alarm, alarm: results.Alarm) -> bool:
 def watch_links() -> None:
     """Raise and clear `link_lost` by the clock: a silent stream gives the pipeline nothing."""
     silent_since = timezone.now() - timedelta(seconds=SILENCE_BEFORE_ALARM_S)
-    open_alarms = Alarm.objects.filter(kind=Alarm.Kind.LINK_LOST, cleared_s=None)
+    live = Session.objects.live()
+    open_alarms = Alarm.objects.filter(session__in=live, kind=Alarm.Kind.LINK_LOST, cleared_s=None)
     clear_link_alarms(open_alarms.filter(session__last_frame_at__gt=silent_since))
-    silent = Session.objects.live().filter(last_frame_at__lt=silent_since)
+    silent = live.filter(last_frame_at__lt=silent_since)
     for session in silent.exclude(pk__in=open_alarms.values("session")):
         onset_s = round(session.duration_s, 3)
         alarm = Alarm(

@@ -19,8 +19,11 @@ class AlarmQuerySet(models.QuerySet["Alarm"]):
 
     def showing(self) -> Self:
         """What belongs in the alarm bar: going on now, or urgent and not yet acknowledged."""
-        ongoing = Q(cleared_s=None, session__ended_at=None)
-        return self.filter(ongoing | UNANSWERED, session__source=Session.Source.LIVE)
+        ids = Alarm.objects.order_by().values("pk")
+        ongoing = ids.filter(cleared_s=None, session__in=Session.objects.live())
+        # This is asked every second. With OR in place of a union, it would read every alarm.
+        either = ongoing.union(ids.filter(UNANSWERED))
+        return self.filter(pk__in=either, session__source=Session.Source.LIVE)
 
 
 class Alarm(models.Model):
