@@ -1,6 +1,7 @@
 """Starting and ending sessions."""
 
 import secrets
+import threading
 import time
 from collections.abc import Iterable
 from typing import Any
@@ -24,6 +25,7 @@ from patients.models import Patient, User
 # A short session is analysed by the process that is asked, so it ends even with no worker up.
 ANALYSE_HERE_UP_TO_S = 2 * 3600
 ANALYSIS_WAIT_S = 600
+_analysing_here = threading.Lock()
 
 
 class SessionError(Exception):
@@ -105,7 +107,13 @@ def request_analysis(session: Session) -> None:
         jobs.enqueue(session.reanalyses.create())
     else:
         job = session.reanalyses.create(offered_at=timezone.now())
-        transaction.on_commit(lambda: jobs.run(Reanalysis, job.pk))
+        transaction.on_commit(lambda: _analyse_here(job))
+
+
+def _analyse_here(job: Reanalysis) -> None:
+    """One at a time, or a class that ends together would crowd out the streams that go on."""
+    with _analysing_here:
+        jobs.run(Reanalysis, job.pk)
 
 
 def wait_for_analysis(session: Session) -> None:

@@ -16,9 +16,10 @@ from monitoring.live.clock import StreamClock
 from monitoring.live.events import Event, alarm_events, event, session_events
 from monitoring.live.frames import PositionFrame, SkipFrame
 from monitoring.live.stream import Findings, Stream
-from monitoring.models import Alarm, BeatBlock, Position, Session, SignalChunk, Strip, Window
+from monitoring.models import Alarm, Session, SignalChunk, Strip, Window
 from monitoring.recordings import PackedChunk, as_chunk, joined, packed, position_row
 from monitoring.results import beat_rows, window_row
+from patients.bulk import Insertion
 
 FRAMES_A_TURN = 30
 
@@ -122,8 +123,7 @@ def commit_frames(batches: Sequence[Batch]) -> dict[int, int]:
                 for b in batches
             ],
         )
-        if fixes := [position_row(b.session.pk, fix) for b in batches for fix in b.fixes]:
-            Position.objects.bulk_create(fixes)
+        Insertion([position_row(b.session.pk, fix) for b in batches for fix in b.fixes]).run()
     for batch in batches:
         stream = batch.stream
         vars(stream.session).update(batch.advance._asdict())
@@ -154,16 +154,14 @@ def commit_findings(streams: Sequence[Stream]) -> list[Event]:
                 for w in found.windows
             ]
             if found.alarms:
-                rows = store_alarms(pk, found.alarms, stream.is_late)
-                changed_alarms += [alarm_id for alarm_id, changed in rows.items() if changed]
+                alarms = store_alarms(pk, found.alarms, stream.is_late)
+                changed_alarms += [alarm_id for alarm_id, changed in alarms.items() if changed]
             if found.baseline_changed:
                 baseline = asdict(stream.baseline) if stream.baseline else None
                 Session.objects.filter(pk=pk).update(baseline=baseline)
                 changed_sessions.append(pk)
-        # A commit that failed in doubt is tried again, so a row may be there already.
-        BeatBlock.objects.bulk_create(beats, ignore_conflicts=True)
-        Window.objects.bulk_create(windows, ignore_conflicts=True)
-        Strip.objects.bulk_create(strips, ignore_conflicts=True)
+        for rows in (beats, windows, strips):
+            Insertion(rows).run()  # A commit that failed in doubt is tried again, harmlessly.
         if changed_alarms:
             events += alarm_events(Alarm.objects.filter(pk__in=changed_alarms))
         if changed_sessions:

@@ -2,6 +2,8 @@
 
 One thread serves every stream of a web process, so commits are grouped and nothing needs a lock.
 It uses the database alone: arrest alarms wait for neither the broker nor a worker.
+In a rush, as when every session's window falls due at once, frames are stored and shown first, and
+their analysis follows within 2 s.
 """
 
 import logging
@@ -27,8 +29,10 @@ from monitoring.models.session import hash_stream_token
 logger = logging.getLogger(__name__)
 
 GROUP_FOR_S = 0.05
-STREAMS_A_COMMIT = 64
+STREAMS_A_COMMIT = 128
+ANALYSIS_TURN_S = 0.03
 CATCH_UP_TURN_S = 0.05
+FINDINGS_EVERY_S = 0.25
 REVIEW_EVERY_S = 1.0
 KEEP_UNLINKED_S = 900.0
 OVERLOADED_S = 3.0
@@ -41,7 +45,7 @@ class Ingest:
         self.fault = ""
         self._arrivals: deque[Link] = deque()
         self._work = threading.Event()
-        self._reviewed = 0.0
+        self._reviewed = self._findings_stored = 0.0
 
     def start(self) -> None:
         threading.Thread(target=self._run, name="ingest", daemon=True).start()
@@ -74,9 +78,11 @@ class Ingest:
             except Exception as error:
                 self._note_fault(error)
                 time.sleep(0.5)
-            if any(stream.link.queue or stream.history for stream in self.streams.values()):
+            streams = self.streams.values()
+            if any(stream.link.queue or stream.history or stream.unanalysed for stream in streams):
                 self._work.set()
-            time.sleep(max(0, began + GROUP_FOR_S - time.monotonic()))
+            if not any(stream.unanalysed for stream in streams):
+                time.sleep(max(0, began + GROUP_FOR_S - time.monotonic()))
 
     def _note_fault(self, error: Exception) -> None:
         if not isinstance(error, DatabaseError):
@@ -98,10 +104,13 @@ class Ingest:
             self._arrivals.popleft()
         self._catch_up()
         waiting = [s for s in self.streams.values() if s.link.queue and not s.history]
+        waiting.sort(key=lambda stream: stream.served)
+        spare_s = ANALYSIS_TURN_S if len(waiting) <= STREAMS_A_COMMIT // 2 else 0.0
         if waiting:
-            self._serve(sorted(waiting, key=lambda stream: stream.served)[:STREAMS_A_COMMIT])
-        if due := [stream for stream in self.streams.values() if stream.findings.are_due]:
-            hub.announce(commit_findings(due))
+            self._serve(waiting[:STREAMS_A_COMMIT], spare_s)
+        else:
+            self._analyse([], spare_s)
+        self._store_findings()
         if time.monotonic() - self._reviewed > REVIEW_EVERY_S:
             self._review()
             collect_answers(list(self.streams.values()))
@@ -144,7 +153,7 @@ class Ingest:
                 stream.analyse(chunk)
                 collect_answers([stream])
 
-    def _serve(self, streams: list[Stream]) -> None:
+    def _serve(self, streams: list[Stream], spare_s: float) -> None:
         batches = [next_batch(stream) for stream in streams]
         first_signal = [b.session.pk for b in batches if b.advance.kind != b.session.kind]
         versions = commit_frames(batches)
@@ -158,9 +167,7 @@ class Ingest:
             self._read_new_contexts([batch.stream for batch in stored], versions)
             events += session_events(first_signal) if first_signal else []
         finally:  # Whatever else fails, the pipeline must see all that was stored.
-            for batch in stored:
-                events += self._analyse(batch)
-            hub.announce(events)
+            hub.announce(events + self._analyse(stored, spare_s))
         for stream in streams:
             if stream.session.pk not in versions:
                 self._dismiss(stream)
@@ -170,13 +177,40 @@ class Ingest:
             if (version := versions[stream.session.pk]) != stream.context_version:
                 stream.read_context(version)
 
-    def _analyse(self, batch: Batch) -> list[Event]:
-        stream, session = batch.stream, batch.session
-        stream.served = time.monotonic()
-        return [
-            *(stream.signal_event(chunk, stream.analyse(chunk)) for chunk in batch.chunks()),
-            *(event("position", session.patient_id, session.pk, asdict(f)) for f in batch.fixes),
-        ]
+    def _analyse(self, batches: list[Batch], spare_s: float) -> list[Event]:
+        """Run the pipelines for `spare_s`, oldest signal first, and give the batches' events."""
+        deadline = time.monotonic() + spare_s
+
+        def analyse_if_due(stream: Stream) -> None:
+            if time.monotonic() < deadline or stream.analysis_is_overdue():
+                stream.analyse_waiting()
+
+        behind = [stream for stream in self.streams.values() if stream.unanalysed]
+        for stream in sorted(behind, key=lambda stream: stream.unanalysed_since):
+            analyse_if_due(stream)
+        events = []
+        for batch in batches:
+            stream, session = batch.stream, batch.session
+            stream.served = time.monotonic()
+            for chunk in batch.chunks():
+                stream.put(chunk)
+                analyse_if_due(stream)
+                events.append(stream.signal_event(chunk))
+            events += [
+                event("position", session.patient_id, session.pk, asdict(f)) for f in batch.fixes
+            ]
+        return events
+
+    def _store_findings(self) -> None:
+        """Windows and strips wait a moment to share a commit. An alarm never waits."""
+        due = [stream for stream in self.streams.values() if stream.findings.are_due]
+        now = time.monotonic()
+        waited = now - self._findings_stored >= FINDINGS_EVERY_S
+        if due and (waited or any(stream.findings.alarms for stream in due)):
+            hub.announce(commit_findings(due))
+            self._findings_stored = now
+        elif due:
+            self._work.set()
 
     def _review(self) -> None:
         """Let go of sessions that ended, moved to another process, or lost their sensor."""

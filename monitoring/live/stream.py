@@ -15,7 +15,7 @@ from django.db.models import Max
 
 from ml import results
 from ml.pipeline import Pipeline
-from ml.recording import Chunk, EcgChunk, Fix, RrChunk
+from ml.recording import Chunk, EcgChunk, Fix, Floats, RrChunk
 from ml.signal.series import Beats
 from ml.stress import AWAITING_WORKER
 from ml.track import MovementWatch
@@ -24,12 +24,13 @@ from monitoring.live.clock import StreamClock
 from monitoring.live.events import Event, event
 from monitoring.live.link import Link
 from monitoring.models import Session
-from monitoring.recordings import as_chunk, read_chunks, read_track
+from monitoring.recordings import as_chunk, joined, read_chunks, read_track
 
 logger = logging.getLogger(__name__)
 
 SHOWN_S = 10.0
 LATE_S = 15.0
+ANALYSIS_WAITS_S = 2.0  # at most, in a rush; an arrest must still sound within 10 s
 
 
 @dataclass(slots=True)
@@ -62,6 +63,9 @@ class Stream:
         self.served = time.monotonic()
         self.baseline: results.Baseline | None = None
         self.findings = Findings()
+        self.unanalysed: list[Chunk] = []  # stored and shown, but not yet through the pipeline
+        self.unanalysed_since = 0.0
+        self._unshown_beats_s: list[Floats] = []
         self.strips_awaited: list[float] = []
         self.stress_awaited: list[float] = []
         self.duration_when_linked_s = session.duration_s
@@ -81,6 +85,21 @@ class Stream:
         """Extend the known movement without reading the whole track again."""
         self.movement.stretches = self.pipeline.context.moving
         self.pipeline.context = replace(self.pipeline.context, moving=self.movement.add(fixes))
+
+    def put(self, chunk: Chunk) -> None:
+        if not self.unanalysed:
+            self.unanalysed_since = time.monotonic()
+        self.unanalysed.append(chunk)
+
+    def analysis_is_overdue(self) -> bool:
+        """The newest second of signal has not waited at all."""
+        waiting_s = self.unanalysed[-1].end_s - self.unanalysed[0].start_s - 1
+        return max(waiting_s + 1e-3, time.monotonic() - self.unanalysed_since) >= ANALYSIS_WAITS_S
+
+    def analyse_waiting(self) -> None:
+        """Frames that have waited are joined, and then cost little more than one does."""
+        chunks, self.unanalysed = self.unanalysed, []
+        self._unshown_beats_s += [self.analyse(chunk).beats_s for chunk in joined(chunks)]
 
     def analyse(self, chunk: Chunk) -> results.Update:
         try:
@@ -121,15 +140,16 @@ class Stream:
         outruns_time = received_s > time.monotonic() - self.link.opened + LATE_S
         return outruns_time and time.time() - (self.clock.origin or 0) - alarm.raised_s > LATE_S
 
-    def signal_event(self, chunk: Chunk, update: results.Update) -> Event:
+    def signal_event(self, chunk: Chunk) -> Event:
         status, session = self.pipeline.status, self.session
+        beats_s, self._unshown_beats_s = np.concatenate([[], *self._unshown_beats_s]), []
         fields: dict[str, Any] = {
             "seq": session.next_seq - 1,
             "at_s": chunk.end_s,
             "behind_s": round(max(0, time.time() - session.wall_time(chunk.end_s).timestamp()), 1),
             "hr_bpm": status.hr_bpm,
             "signal": status.signal,
-            "beats_s": np.round(update.beats_s[update.beats_s > chunk.end_s - 2 * SHOWN_S], 4),
+            "beats_s": beats_s[beats_s > chunk.end_s - 2 * SHOWN_S].round(4),
         }
         if isinstance(chunk, EcgChunk):
             shown = chunk.samples[-int(SHOWN_S * chunk.rate_hz) :]
@@ -137,7 +157,7 @@ class Stream:
                 "kind": "ecg",
                 "start_s": chunk.end_s - len(shown) / chunk.rate_hz,
                 "rate_hz": chunk.rate_hz,
-                "mv": np.round(shown, 3),
+                "mv": shown.round(3),
             }
         else:
             fields |= {"kind": "rr", "start_s": chunk.start_s, "ms": chunk.intervals_ms.round(1)}

@@ -1,7 +1,7 @@
 """The live queue: the rhythm network, and the raw-ECG stress model where it is in use."""
 
 import logging
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import timedelta
 
 import numpy as np
@@ -47,13 +47,7 @@ def do_live_work() -> None:
 
 def label_strips() -> int:
     rows = _claim_strips()
-    network = rhythm_network() if rows else None
-    labelled = []
-    for row in rows:
-        grid = _grid(row.session_id, row.start_s, row.end_s)
-        beats = read_beats(row.session_id, row.start_s, row.end_s)
-        span = (row.start_s, row.end_s)
-        labelled += classify_strips(grid, row.start_s, beats.times_s, [span], network=network)
+    labelled = _classify(rows) if rows else []
     with transaction.atomic():
         publish(
             [
@@ -65,6 +59,22 @@ def label_strips() -> int:
             ]
         )
     return len(rows)
+
+
+def _classify(rows: list[Strip]) -> list[results.Strip]:
+    """Laid end to end, the strips of many patients share one pass through the network."""
+    grids, beats_s, spans, at_s = [], [], [], 0.0
+    for row in rows:
+        grids.append(_grid(row.session_id, row.start_s, row.end_s))
+        own_s = read_beats(row.session_id, row.start_s, row.end_s).times_s
+        beats_s.append(own_s - row.start_s + at_s)
+        spans.append((at_s, at_s := at_s + len(grids[-1]) / GRID_HZ))
+    grid, network = np.concatenate(grids), rhythm_network()
+    strips = classify_strips(grid, 0, np.concatenate(beats_s), spans, network)
+    return [
+        replace(strip, start_s=row.start_s, end_s=row.end_s)
+        for row, strip in zip(rows, strips, strict=True)
+    ]
 
 
 def _claim_strips() -> list[Strip]:

@@ -5,6 +5,7 @@ import asyncio
 import os
 import resource
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import django
@@ -27,6 +28,11 @@ def main(argv: list[str]) -> int:
     parser.add_argument(
         "--busy", action="store_true", help="keep a 24 h upload and a training job running too"
     )
+    parser.add_argument(
+        "--in-step",
+        action="store_true",
+        help="all sensors send at the same instant",
+    )
     options = parser.parse_args(argv)
     if not all(0 < n <= 5000 for n in options.patients) or not 0 < options.minutes <= 120:
         parser.error("give 1 to 5000 patients, and at most 120 minutes")
@@ -45,21 +51,21 @@ def main(argv: list[str]) -> int:
         from wbanweb.loadtest.ward import measure
 
         for patients in options.patients:
-            frames = round(options.minutes * 60)
-            report = measure(patients, frames, mv, options.web_processes, options.busy)
-            report["bare Daphne echo"] = _echo(patients, min(frames, ECHO_S), mv)
-            print(f"\n{patients} patients for {frames} s")
+            plan = traffic.Plan(patients, max(1, round(options.minutes * 60)), options.in_step)
+            report = measure(plan, mv, options.web_processes, options.busy)
+            report["bare Daphne echo"] = _echo(replace(plan, frames=min(plan.frames, ECHO_S)), mv)
+            print(f"\n{patients} patients for {plan.frames} s")
             print("\n".join(f"  {name:<26}{value}" for name, value in report.items()), flush=True)
     return 0
 
 
-def _echo(patients: int, frames: int, mv: np.ndarray) -> str:
+def _echo(plan: traffic.Plan, mv: np.ndarray) -> str:
     seconds, delays_s = ecg.encode_seconds(mv), list[float]()
-    sensors = [traffic.Sensor(0, "", seconds, index) for index in range(patients)]
+    sensors = [traffic.Sensor(0, "", seconds, index) for index in range(plan.patients)]
     command = ("daphne", "--verbosity", "0", "wbanweb.loadtest.echo:application")
     with processes.running(*command, health_path=None) as (port, server):
         before_s = sum(server.cpu_times()[:2])
-        asyncio.run(traffic.send_all(f"ws://127.0.0.1:{port}/", sensors, frames, delays_s))
+        asyncio.run(traffic.send_all(f"ws://127.0.0.1:{port}/", sensors, plan, delays_s))
         cpu_s = sum(server.cpu_times()[:2]) - before_s
     p99_ms, cpu_ms = 1000 * np.percentile(delays_s, 99), 1000 * cpu_s / len(delays_s)
     return f"p99 {p99_ms:.1f} ms, {cpu_ms:.2f} ms of CPU a frame"

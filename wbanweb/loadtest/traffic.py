@@ -27,6 +27,13 @@ def _open(url: str, **options: Any) -> connect:
     )
 
 
+@dataclass(frozen=True, slots=True)
+class Plan:
+    patients: int
+    frames: int
+    in_step: bool
+
+
 @dataclass(slots=True)
 class Sensor:
     """Sends a frame a second. Delays count from when a frame was due, so slowing down shows."""
@@ -112,11 +119,11 @@ async def stall(url: str, token: str) -> None:
 
 
 async def send_all(
-    url: str, sensors: Sequence[Sensor], frames: int, echo: list[float] | None = None
+    url: str, sensors: Sequence[Sensor], plan: Plan, echo: list[float] | None = None
 ) -> None:
-    """Starts are spread over ten seconds, so that windows and strips fall due evenly."""
-    start = time.time() + 2 + len(sensors) / 200
-    spread = [index % 10 + index / len(sensors) for index in range(len(sensors))]
+    """Unless they are in step, starts are spread over ten seconds, as are windows and strips."""
+    start, frames = time.time() + 2 + len(sensors) / 200, plan.frames
+    spread = [0 if plan.in_step else at % 10 + at / len(sensors) for at in range(len(sensors))]
     runs = [
         asyncio.create_task(sensor.run(url, start + offset, frames, echo))
         for sensor, offset in zip(sensors, spread, strict=True)

@@ -22,24 +22,15 @@ PATIENTS_A_BOARD = 24
 LABEL_WAIT_S = 4
 
 
-def measure(patients: int, frames: int, mv: Floats, webs: int, busy: bool) -> dict[str, str]:
+def measure(plan: traffic.Plan, mv: Floats, webs: int, busy: bool) -> dict[str, str]:
     command = ("wbanweb", "serve", "--web-processes", str(webs))
     with processes.running(*command, health_path="/healthz") as (port, server):
-        sensors, tokens = _admit(patients, ecg.encode_seconds(mv))
+        sensors, tokens = _admit(plan.patients, ecg.encode_seconds(mv))
         batch = BatchWork(mv) if busy else None
         seen, bytes_before, before = traffic.Seen(), _database_bytes(), processes.usage(server)
         psutil.cpu_times_percent()  # The next call covers the time since this one.
-        memory = asyncio.run(
-            _drive(
-                port,
-                server,
-                sensors,
-                tokens,
-                frames,
-                seen,
-                batch.keep_busy(port) if batch else None,
-            )
-        )
+        batch_work = batch.keep_busy(port) if batch else None
+        memory = asyncio.run(_drive(port, server, sensors, tokens, plan, seen, batch_work))
         after = processes.usage(server)
         stolen_pct = getattr(psutil.cpu_times_percent(), "steal", 0)
     sessions = Session.objects.filter(pk__in=[sensor.session for sensor in sensors])
@@ -47,7 +38,7 @@ def measure(patients: int, frames: int, mv: Floats, webs: int, busy: bool) -> di
     acked, hours = sum(sensor.acked for sensor in sensors), stored_s / 3600
     cpu_s = {part: after[part][0] - before[part][0] for part in after}
     report = {
-        "frames": f"{patients * frames} due, {acked} acked, {stored_s} stored, "
+        "frames": f"{plan.patients * plan.frames} due, {acked} acked, {stored_s} stored, "
         f"{len(seen.frame_delays_s) // 2} shown",
         "frame to dashboard": _spread(seen.frame_delays_s, 1000, "ms"),
         "rhythm label behind": _spread(seen.label_delays_s, 1, "s"),
@@ -86,7 +77,7 @@ async def _drive(
     server: psutil.Process,
     sensors: list[traffic.Sensor],
     tokens: list[str],
-    frames: int,
+    plan: traffic.Plan,
     seen: traffic.Seen,
     batch_work: Awaitable[None] | None,
 ) -> list[int]:
@@ -95,14 +86,14 @@ async def _drive(
 
     async def note_memory() -> None:
         while len(memory) < 5:
-            await asyncio.sleep(frames / 5)
+            await asyncio.sleep(plan.frames / 5)
             parts = await asyncio.to_thread(processes.usage, server)
             memory.append(sum(size for _, size in parts.values()))
 
     watchers = [traffic.watch(f"{url}/watch/", token, by_session, seen) for token in tokens]
     watchers.append(traffic.stall(f"{url}/watch/", tokens[0]))
     beside = asyncio.gather(*watchers, note_memory(), *filter(None, [batch_work]))
-    await traffic.send_all(f"{url}/stream/", sensors, frames)
+    await traffic.send_all(f"{url}/stream/", sensors, plan)
     await asyncio.sleep(LABEL_WAIT_S)
     beside.cancel()
     with suppress(asyncio.CancelledError):

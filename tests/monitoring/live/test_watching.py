@@ -3,14 +3,16 @@
 import http.cookiejar
 import json
 import re
+import socket
 import urllib.parse
 import urllib.request
 
+import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from tests.support.server import Account
-from tests.support.sockets import Sensor, Socket, Viewer, rr_frames
+from tests.support.sockets import Sensor, Socket, Viewer, ecg_frames, rr_frames
 
 
 class Login:
@@ -95,3 +97,29 @@ def test_losing_access_closes_an_open_socket(server):
     for viewer in viewers:
         with viewer:
             assert_closes(viewer)
+
+
+def test_a_viewer_that_stops_reading_holds_up_no_one(server, real_ecg):
+    session, (mv, rate_hz) = server.start_session(), real_ecg
+    # Over 4 MB of events, which is more than the system will buffer for one socket.
+    frames = ecg_frames(np.tile(mv, 2).repeat(4), 4 * rate_hz, seconds=10)
+    request = [
+        "GET /ws/v1/watch/ HTTP/1.1",
+        "Host: 127.0.0.1",
+        "Upgrade: websocket",
+        "Connection: Upgrade",
+        f"Sec-WebSocket-Key: {'A' * 22}==",
+        "Sec-WebSocket-Version: 13",
+        f"Authorization: Bearer {server.admin.token}",
+    ]
+    with socket.socket() as stalled:
+        stalled.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
+        stalled.connect(("127.0.0.1", server.port))
+        stalled.sendall("\r\n".join([*request, "", ""]).encode())
+        assert stalled.recv(12) == b"HTTP/1.1 101"
+        with Viewer(server, server.therapist) as viewer, Sensor(server, session.token) as sensor:
+            for frame in frames:
+                sensor.stream([frame])
+                viewer.wait_for(type="signal", session=session.id, seq=frame["seq"])
+            assert len(json.dumps(viewer.seen(session=session.id), separators=",:")) > 4 * 2**20
+    server.end(session)
