@@ -1,6 +1,7 @@
 """`python -m tests.support.installed` builds the wheel and tries it outside the checkout.
 
-The new environment borrows this one's dependencies, which saves installing torch again.
+The new environment links to this one's copies of what the wheel requires, and to nothing else.
+That saves installing torch again, and still finds a dependency that is not declared.
 """
 
 import json
@@ -8,11 +9,13 @@ import os
 import re
 import subprocess
 import sys
-import sysconfig
 import tempfile
 import urllib.request
 import venv
+from importlib import metadata
 from pathlib import Path
+
+from packaging.requirements import Requirement
 
 from tests.support.server import ROOT, free_port, wait_for
 
@@ -25,10 +28,38 @@ def install(folder):
     pip = [sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", "--no-index"]
     subprocess.run([*pip, "--quiet", next(folder.glob("*.whl"))], check=True)
     packages = next(folder.glob("venv/lib/*/site-packages"))
-    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    link_requirements(next(metadata.distributions(path=[str(packages)])), packages, set())
     where = [python, "-c", "import wbanweb; print(wbanweb.__file__)"]
     assert subprocess.check_output(where, cwd=folder, text=True).startswith(str(packages))
     return folder / "venv/bin/wbanweb"
+
+
+def link_requirements(needing, packages, linked, extra=""):
+    for requirement in map(Requirement, needing.requires or ()):
+        if requirement.marker and not requirement.marker.evaluate({"extra": extra}):
+            continue
+        needed = metadata.distribution(requirement.name)
+        for name in {file.parts[0] for file in needed.files} - {"..", "__pycache__"}:
+            if not (packages / name).exists():
+                (packages / name).symlink_to(needed.locate_file(name))
+        for its_extra in {"", *requirement.extras}:
+            if (needed.name, its_extra) not in linked:
+                linked.add((needed.name, its_extra))
+                link_requirements(needed, packages, linked, its_extra)
+
+
+def check_imports(command, folder):
+    """Every module, since many are imported only when their feature is first used."""
+    code = (
+        "import importlib, pkgutil, ml, monitoring, patients, wbanweb\n"
+        "for package in (ml, monitoring, patients, wbanweb):\n"
+        "    for module in pkgutil.walk_packages(package.__path__, package.__name__ + '.'):\n"
+        "        if not module.name.endswith(('__main__', '.radio')):  # radio needs an extra\n"
+        "            importlib.import_module(module.name)"
+    )
+    environment = os.environ | {"WBANWEB_DATA_DIR": str(folder / "data")}
+    shell = [command, "shell", "--no-imports", "--command", code]
+    subprocess.run(shell, cwd=folder, env=environment, check=True)
 
 
 def check_analyze(command, folder):
@@ -70,6 +101,7 @@ def check_demo(command, folder):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         wbanweb = install(Path(name).resolve())
+        check_imports(wbanweb, Path(name))
         check_analyze(wbanweb, Path(name))
         check_demo(wbanweb, Path(name))
     print("The wheel installs, analyses a file and serves the demo.")
