@@ -51,10 +51,9 @@ class Edits:
 class Context:
     """Timed entries are in time order.
 
-    Without `stress_models` or `rhythm_network` the shipped default is used.
-    `baseline` comes from another recording
-    of the same person; without it the first clean minute is taken, and again the first clean
-    minute after each of `baseline_retakes_s`. `moving` is where GPS speed showed movement.
+    Without `stress_models` or `rhythm_network` the shipped default is used. `baseline` comes from
+    another recording of the same person; without it the first clean minute is taken, and again
+    after each of `baseline_retakes_s`. `moving` is where GPS speed showed movement.
     """
 
     limits: tuple[RateLimits, ...] = (RateLimits(),)

@@ -1,12 +1,9 @@
-"""What the stress commands share: option types, a progress bar and tables."""
+"""What the commands share: option types, a progress bar and tables."""
 
-import argparse
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from ml.stress.models import DEFAULT_KIND, KINDS
-from ml.stress.training.examples import Progress
-from ml.stress.training.pretraining import ECG_SECONDS, SPECTRA
+Progress = Callable[[float, str], object]
 
 
 def whole(text: str) -> int:
@@ -19,14 +16,6 @@ def positive(text: str) -> int:
     if int(text) < 1:
         raise ValueError(text)
     return int(text)
-
-
-def add_model_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--kind", choices=list(KINDS), default=DEFAULT_KIND)
-    parser.add_argument("--spectrum", choices=SPECTRA, default="fourier", help="for rr128")
-    parser.add_argument("--seconds", type=int, choices=ECG_SECONDS, default=10, help="for ecg")
-    parser.add_argument("--epochs", type=positive)
-    parser.add_argument("--seed", type=whole, default=0)
 
 
 @contextmanager

@@ -43,8 +43,3 @@ def write_csv(file: IO[bytes], header: Sequence[str], rows: Iterable[Iterable[ob
         writer.writerows(map(cell, row) for row in rows)
     finally:
         text.detach()
-
-
-def csv_bytes(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:
-    write_csv(file := io.BytesIO(), header, rows)
-    return file.getvalue()

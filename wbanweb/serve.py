@@ -11,7 +11,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import django
@@ -67,6 +67,7 @@ def serve(
         if settings.BROKER_SOCKET:
             stack.enter_context(_sole_server(settings.DATA_DIR))
             brokers.append(_broker(settings.BROKER_SOCKET))
+            stack.callback(_remove_if_empty, settings.BROKER_SOCKET.parent)
         if "web" in parts:
             listener = stack.enter_context(_listen(host, port))
             children += [_web(listener) for _ in range(web_processes)]
@@ -177,6 +178,11 @@ def _broker(path: Path) -> Child:
     options |= {"dir": str(path.parent), "logfile": os.devnull}
     arguments = [word for name, value in options.items() for word in (f"--{name}", value)]
     return Child("broker", [str(get_binary_path()), *arguments])
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
 
 
 def _web(listener: socket.socket) -> Child:

@@ -20,7 +20,7 @@ from ml.rhythm.learn.examples import STRIP_SAMPLES, features_of, middle_strip
 from ml.rhythm.network import SHIPPED, NetworkFormatError
 from ml.rhythm.segments import GRID_HZ
 from ml.signal.beats import detect_on_grid
-from ml.stress.training.terminal import markdown_table
+from ml.terminal import markdown_table
 
 SECTIONS = ("scores", "methods", "devices")
 TIMED_STRIPS = 200
@@ -55,6 +55,8 @@ def main(argv: list[str]) -> int:
     truth = np.array([record.label for record in records])
     predicted = np.array([verdict.label for verdict in verdicts])
     print(f"{len(records):,} {args.part} records of cinc2017, labelled as `analyze` labels them.")
+    if args.part in network.about.get("trained_on", ()):
+        print("These weights were trained on this part, so the scores flatter them.")
     if "scores" in sections:
         probabilities = np.array([verdict.probabilities for verdict in verdicts])
         print_scores(truth, predicted, probabilities, args.plot)

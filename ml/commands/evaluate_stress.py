@@ -5,13 +5,14 @@ import json
 import sys
 from typing import Any
 
+from ml.commands.train_stress import add_model_options
 from ml.stress.evaluation.accuracy import coverage, leave_subjects_out
 from ml.stress.evaluation.exercise import exercise_called_stress
 from ml.stress.evaluation.personal import fine_tuning_gain
 from ml.stress.features import HRV_FLOORS
 from ml.stress.training import PublicSets, TrainingError
 from ml.stress.training.pretraining import blank_model
-from ml.stress.training.terminal import add_model_options, markdown_table, positive, progress_bar
+from ml.terminal import markdown_table, positive, progress_bar
 
 ECG_FOLDS = 3
 COLUMNS = {

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ml.datasets import MissingDataError, dataset_folder
 from ml.stress.training.pretraining import ECG_SECONDS
-from ml.stress.training.terminal import positive, progress_bar, whole
+from ml.terminal import positive, progress_bar, whole
 
 # Name: (module, what it compares).
 EXPERIMENTS = {

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from ml.rhythm.learn import TRUNK_EPOCHS
-from ml.stress.training.terminal import positive, progress_bar, whole
+from ml.terminal import positive, progress_bar, whole
 
 
 def main(argv: list[str]) -> int:

@@ -5,9 +5,19 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+from ml.stress.models import DEFAULT_KIND, KINDS
 from ml.stress.training import Artificial, LabelledCsv, PublicSets, TrainingError, pretrain
 from ml.stress.training.examples import Source
-from ml.stress.training.terminal import add_model_options, positive, progress_bar
+from ml.stress.training.pretraining import ECG_SECONDS, SPECTRA
+from ml.terminal import positive, progress_bar, whole
+
+
+def add_model_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--kind", choices=list(KINDS), default=DEFAULT_KIND)
+    parser.add_argument("--spectrum", choices=SPECTRA, default="fourier", help="for rr128")
+    parser.add_argument("--seconds", type=int, choices=ECG_SECONDS, default=10, help="for ecg")
+    parser.add_argument("--epochs", type=positive)
+    parser.add_argument("--seed", type=whole, default=0)
 
 
 def main(argv: list[str]) -> int:

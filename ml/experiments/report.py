@@ -5,8 +5,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ml.stress.training.examples import Progress, quiet
-from ml.stress.training.terminal import markdown_table
+from ml.stress.training.examples import quiet
+from ml.terminal import Progress, markdown_table
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 from django.db import models
 
-from ml.recording import Fix
 from monitoring.models.session import Session
 
 
@@ -31,6 +30,3 @@ class Position(models.Model):
     class Meta:
         ordering = ["at_s"]
         indexes = [models.Index(fields=["session", "at_s"])]
-
-    def as_fix(self) -> Fix:
-        return Fix(**{name: getattr(self, name) for name in Fix.__dataclass_fields__})

@@ -5,7 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from patients.spreadsheets import cell, csv_bytes
+from patients.spreadsheets import cell, write_csv
+
+
+def csv_bytes(header, rows):
+    write_csv(file := io.BytesIO(), header, rows)
+    return file.getvalue()
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", "＝1+1"])

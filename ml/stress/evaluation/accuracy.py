@@ -10,10 +10,11 @@ from ml.stress import dense, resting_baseline
 from ml.stress.baselines import seconds_within
 from ml.stress.models import StressModel
 from ml.stress.training import Artificial, PublicSets
-from ml.stress.training.examples import MARK_SLACK_S, Progress, part_of, quiet, windows_of
+from ml.stress.training.examples import MARK_SLACK_S, part_of, quiet, windows_of
 from ml.stress.training.fitting import EPOCHS
 from ml.stress.training.pretraining import Cohort, scores_by_source
 from ml.stress.training.scores import Scores, accuracy_interval
+from ml.terminal import Progress
 
 
 @dataclass(frozen=True)

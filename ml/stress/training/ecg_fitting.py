@@ -6,7 +6,8 @@ from torch import nn
 
 from ml.recording import Floats
 from ml.stress.raw_ecg import EMBEDDING, RATE_HZ, Stages
-from ml.stress.training.examples import Progress, quiet
+from ml.stress.training.examples import quiet
+from ml.terminal import Progress
 
 EPOCH_S = 2400
 BATCH_S = 240

@@ -15,12 +15,11 @@ from ml.stress.baselines import seconds_within
 from ml.stress.features import SERIES_BEATS, Evidence
 from ml.stress.models import Kind, StressModel
 from ml.stress.tracker import StressTracker
+from ml.terminal import Progress
 
 RELAXED = "relaxed"
 STRESSED = "stressed"
 MARK_SLACK_S = 2.0
-
-Progress = Callable[[float, str], object]
 
 
 class TrainingError(ValueError):

@@ -11,13 +11,13 @@ from ml.stress.training.examples import (
     STRESSED,
     Example,
     Marked,
-    Progress,
     part_of,
     quiet,
 )
 from ml.stress.training.fitting import fit_head
 from ml.stress.training.scores import Scores, score
 from ml.stress.training.table import Table
+from ml.terminal import Progress
 
 FEWEST_WINDOWS = 2
 TEST_SHARE = 1 / 3

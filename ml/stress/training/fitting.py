@@ -10,9 +10,10 @@ from ml.recording import Floats
 from ml.stress import dense
 from ml.stress.features import HRV_FLOORS
 from ml.stress.models import StressModel
-from ml.stress.training.examples import Example, Progress
+from ml.stress.training.examples import Example
 from ml.stress.training.sources import ARTIFICIAL
 from ml.stress.training.table import Table
+from ml.terminal import Progress
 
 EPOCHS = {"hrv": 20, "rr128": 20, "ecg": 40}
 HIDDEN = {"hrv": (16,), "rr128": (30, 30, 30), "ecg": ()}

@@ -8,12 +8,13 @@ import numpy as np
 from ml.recording import Floats
 from ml.stress import dense
 from ml.stress.models import KINDS, Kind, StressModel
-from ml.stress.training.examples import Example, Progress, Source, TrainingError, part_of, quiet
+from ml.stress.training.examples import Example, Source, TrainingError, part_of, quiet
 from ml.stress.training.fitting import EPOCHS, against_other_baselines, fit
 from ml.stress.training.public_sets import CREDITS
 from ml.stress.training.scores import Scores, score
 from ml.stress.training.sources import ARTIFICIAL
 from ml.stress.training.table import Table
+from ml.terminal import Progress
 
 FOLDS = 5
 SPECTRA = ("fourier", "wavelet")

@@ -18,7 +18,8 @@ from ml.formats import read_recording
 from ml.recording import Chunk, Floats, Recording, RrChunk
 from ml.results import STEP_S
 from ml.stress.models import Kind
-from ml.stress.training.examples import RELAXED, STRESSED, Example, Marked, Progress, part_of
+from ml.stress.training.examples import RELAXED, STRESSED, Example, Marked, part_of
+from ml.terminal import Progress
 
 GUDB_RATE_HZ = 250
 EEGMAT_FLAT_END_S = 2.0

@@ -26,10 +26,10 @@ from ml.stress.training.examples import (
     STRESSED,
     Example,
     Marked,
-    Progress,
     TrainingError,
     part_of,
 )
+from ml.terminal import Progress
 
 ARTIFICIAL = "artificial series"
 COLUMNS = ("file", "subject", "start", "end", "label")
