@@ -1,4 +1,4 @@
-"""Model files made by `wbanweb train`, checked before they are let in."""
+"""Model files made by “wbanweb train”, checked before they are let in."""
 
 import io
 import json
@@ -16,7 +16,7 @@ from ml.stress.models import ModelFormatError, StressModel
 from monitoring.training.services import Refused
 
 MAX_MODEL_BYTES = 32 * 1024**2
-NOT_A_MODEL = "This is not a model file from `wbanweb train`, or it is damaged."
+NOT_A_MODEL = "This is not a model file from “wbanweb train”, or it is damaged."
 
 
 def read_model(data: bytes) -> tuple[StressModel | RhythmNetwork, dict[str, Any]]:

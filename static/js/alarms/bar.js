@@ -44,7 +44,7 @@ function rowFor(alarm) {
     grade: technical ? "Technical" : capitalised(priority),
     time: alarm.late ? `found ${time} in a backlog` : time,
     detail: technical ? alarm.advice : alarm.detail,
-    answer: answeredAt && `Acknowledged by ${alarm.acknowledged_by} at ${recent(Date.parse(answeredAt))}`,
+    answer: answeredAt && `· Acknowledged by ${alarm.acknowledged_by} at ${recent(Date.parse(answeredAt))}`,
   });
   own.patient.title = alarm.patient.name;
   own.late.hidden = !alarm.late;

@@ -5,7 +5,7 @@ import { clock } from "../live/format.js";
 import { showTiles } from "../live/tiles.js";
 
 const SHAPE = 1.55; // a tile's best width over its height
-const LEAST = { width: 290, height: 196 };
+const LEAST = { width: 275, height: 196 };
 const SQUEEZED_HEIGHT = 170;
 const MOST_HEIGHT = 520;
 const GAP = 12;

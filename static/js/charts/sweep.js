@@ -50,8 +50,8 @@ export class Sweep {
     if (this.#end - this.#fittedAt >= rate_hz) this.#fit();
   }
 
-  /** Stored signal from just before the first that was added. */
-  addEarlier({ start_s, rate_hz, mv }, beatsS) {
+  /** Stored signal from just before the first that was added. Its beats may not be stored yet. */
+  addEarlier({ start_s, rate_hz, mv }) {
     const [level, from] = [this.#level, Math.ceil(start_s * this.#rate)];
     this.#level = NaN;
     for (let index = Math.max(from, this.#end - this.#ring.length); index < this.#first; index++) {
@@ -59,7 +59,6 @@ export class Sweep {
       this.#ring[index % this.#ring.length] = this.#levelled(value ?? null);
     }
     this.#level = level;
-    if (this.#beatMarks) this.#beatsS.unshift(...beatsS.filter((atS) => !(atS > this.#beatsS[0] - 0.1)));
     this.#fit();
     this.#surface.redraw();
   }
@@ -169,7 +168,8 @@ export class Sweep {
 
     while (this.#beatsS[this.#marked] * this.#rate < to) {
       const index = this.#beatsS[this.#marked++] * this.#rate;
-      if (index > to - span + 2 * this.#gap) this.#surface.dot(this.#x(index), 5, 3, "text");
+      const isDrawn = index > to - span + 2 * this.#gap && !Number.isNaN(this.#at(Math.floor(index)));
+      if (isDrawn) this.#surface.dot(this.#x(index), 5, 3, "text");
     }
   }
 }

@@ -107,7 +107,7 @@ export class Tile {
       alarm: alarm && `${alarm.title}${alarm.cleared_s == null ? "" : " (over)"}`,
       signal: SIGNAL_TEXT[present?.signal] ?? (state === "live" ? "" : "Not live"),
       rhythm: kind === "rr" ? "No ECG: no arrest alarms" : present && label,
-      elapsed: stopwatch(atS),
+      elapsed: stopwatch(atS, true), // "13:18" would pass for a time of day
     });
     this.#parts.gauge.style.setProperty("--share", window.stress ?? 0);
   }
@@ -123,8 +123,8 @@ export class Tile {
   async #fetchEcg({ session, start_s: untilS }) {
     if (untilS < 1 || this.element.getBoundingClientRect().top > innerHeight) return;
     const asked = { start_s: Math.max(0, untilS - SWEEP_S), seconds: Math.min(untilS, SWEEP_S) };
-    const { ecg, beats_s } = await get(`/sessions/${session}/signal/`, asked).catch(() => ({}));
-    if (ecg) this.#sweep.addEarlier(ecg, beats_s);
+    const { ecg } = await get(`/sessions/${session}/signal/`, asked).catch(() => ({}));
+    if (ecg) this.#sweep.addEarlier(ecg);
   }
 
   /** A tachogram takes a minute to fill, so start it from what is stored. */

@@ -14,11 +14,12 @@ const NOTHING = { figures: {}, spectrum: { hz: [] }, pairs_ms: [] };
 
 const card = document.getElementById("stretch");
 const parts = partsOf(card);
+const tools = document.getElementById("stretch-tools");
 let found = null;
 let loadedFor = "";
 const plots = [
-  new Surface(parts.spectrum, (surface) => found && drawSpectrum(surface, found.spectrum)),
-  new Surface(parts.poincare, (surface) => found && drawPoincare(surface, found.pairs_ms, found.figures)),
+  new Surface(parts.spectrum, (surface) => (found ? drawSpectrum(surface, found.spectrum) : surface.message("Loading…"))),
+  new Surface(parts.poincare, (surface) => (found ? drawPoincare(surface, found.pairs_ms, found.figures) : surface.message("Loading…"))),
 ];
 
 function wanted() {
@@ -67,11 +68,11 @@ parts.to.addEventListener("click", () => {
   const startS = choice.stretch?.startS;
   select(startS < choice.atS ? startS : 0, choice.atS);
 });
-parts.tools?.addEventListener("click", ({ target }) => {
+tools?.addEventListener("click", ({ target }) => {
   const { kind, label } = target.closest("button")?.dataset ?? {};
   if (!kind) return;
   const values = { kind, label, start_s: choice.stretch.startS, end_s: choice.stretch.endS };
-  for (const [name, value] of Object.entries(values)) parts.tools.elements[name].value = value;
+  for (const [name, value] of Object.entries(values)) tools.elements[name].value = value;
   target.closest("details")?.removeAttribute("open");
 });
 
@@ -79,6 +80,6 @@ on("session:seek", ({ at_s }) => (parts.from.disabled = parts.to.disabled = at_s
 on("session:loaded", () => record.isLoaded && load());
 on("session:select", (stretch) => {
   parts.clear.hidden = !stretch;
-  if (parts.tools) parts.tools.hidden = !stretch;
+  if (tools) tools.hidden = !stretch;
   load();
 });

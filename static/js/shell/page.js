@@ -53,7 +53,7 @@ document.addEventListener("click", ({ target }) => {
   if (copier) copy(document.getElementById(copier.dataset.copy));
 });
 
-// A menu near the edge of a phone is moved into view.
+// A menu near an edge of the screen is moved into view.
 document.addEventListener(
   "toggle",
   ({ target }) => {
@@ -62,6 +62,7 @@ document.addEventListener(
     items.style.translate = "";
     const { left, right } = items.getBoundingClientRect();
     items.style.translate = `${Math.max(EDGE_PX - left, Math.min(0, document.body.clientWidth - EDGE_PX - right))}px`;
+    items.scrollIntoView({ block: "nearest" });
   },
   { capture: true },
 );

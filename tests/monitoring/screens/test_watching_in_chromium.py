@@ -49,7 +49,7 @@ def test_a_therapist_starts_a_session_and_sees_the_right_figures(
 
     page.get_by_role("link", name="Board").click()
     shown = page.wait_for_function(READ_TILE).json_value()
-    minutes, seconds = map(int, shown["elapsed"].split(":"))
+    _, minutes, seconds = map(int, shown["elapsed"].split(":"))
     now_s, beats = 60 * minutes + seconds, annotated_beats(record)
     recent_bpm = [60 / np.diff(beats.between(0, now_s - n).times_s[-9:]).mean() for n in range(3)]
     assert min(recent_bpm) - 3 <= int(shown["hr"]) <= max(recent_bpm) + 3
@@ -98,7 +98,7 @@ def test_real_fibrillation_alarms_on_every_page_until_it_is_answered(
     expect(page.locator(".tile")).to_be_visible()
     with Sensor(server, session.token) as sensor:
         sensor.stream(frames[:40])
-        expect(page.locator(".tile-elapsed")).to_have_text(re.compile("0:39|0:40"))
+        expect(page.locator(".tile-elapsed")).to_have_text(re.compile("0:00:39|0:00:40"))
         expect(urgent).to_have_count(0)
         sensor.stream(frames[40:])  # No more than the first 10 s of the episode.
     expect(urgent).to_contain_text(re.compile("Ventricular .* Ivo Brandt"))
