@@ -4,6 +4,7 @@ import { arrange, on } from "./dom.js";
 import { Tile } from "./tile.js";
 
 const FRAME_MS = 30;
+const CALM_FRAME_MS = 250; // for those who ask their system for less motion
 const REFRESH_MS = 250;
 
 /**
@@ -46,9 +47,11 @@ export function showTiles(container, { wanted = () => true, beatMarks = false, o
   document.addEventListener("visibilitychange", refresh);
   setInterval(refresh, REFRESH_MS);
 
+  const lessMotion = matchMedia("(prefers-reduced-motion: reduce)");
   let drawnAt = 0;
   requestAnimationFrame(function frame(now) {
-    requestAnimationFrame(frame);
+    if (lessMotion.matches) setTimeout(() => requestAnimationFrame(frame), CALM_FRAME_MS);
+    else requestAnimationFrame(frame);
     if (now - drawnAt < FRAME_MS) return;
     for (const tile of tiles.values()) tile.animate((now - drawnAt) / 1000);
     drawnAt = now;

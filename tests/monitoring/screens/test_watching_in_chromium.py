@@ -92,7 +92,7 @@ def test_real_fibrillation_alarms_on_every_page_until_it_is_answered(
 ):
     session = start_session(server, account, "Ivo Brandt")
     frames = ecg_frames(*read_record(datasets / "vfdb" / "426", VF_ONSET_S - 40, VF_ONSET_S + 10))
-    page = new_page(account)
+    page = new_page(account, reduced_motion="no-preference")  # with the flashing bell
     page.goto("/")
     urgent = page.locator(".alarm[data-priority=high][data-technical='']")
     expect(page.locator(".tile")).to_be_visible()
