@@ -21,6 +21,7 @@ State = Job.State
 HEARTBEAT_S = 1.0
 PRESUMED_DEAD_AFTER = timedelta(seconds=20)
 OFFER_AGAIN_AFTER = timedelta(seconds=15)
+UNEXPECTED = "This stopped on a fault in wbanweb. Try again, or ask an admin to look in the log."
 
 
 class JobError(Exception):
@@ -115,7 +116,7 @@ def run(model: Any, pk: int) -> None:
         # The trace without the message, which may quote a patient's data.
         trace = "".join(traceback.format_tb(error.__traceback__))
         logger.error("%s %s failed with %s\n%s", model.__name__, pk, type(error).__name__, trace)
-        _finish(job, State.FAILED, message=f"Unexpected fault ({type(error).__name__}): {error}")
+        _finish(job, State.FAILED, message=UNEXPECTED)
     finally:
         heartbeat.done.set()
         heartbeat.join()

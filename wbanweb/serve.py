@@ -200,9 +200,9 @@ def _worker(queue: str) -> Child:
     command += ["--queues", queue, "--hostname", f"{queue}-{os.getpid()}@%h"]
     command += ["--without-gossip", "--without-mingle", "--without-heartbeat"]
     if queue == "live":
-        return Child("live worker", [*command, "--pool", "solo"])
+        return Child("live worker", [*command, "--pool", "solo"], quiet=True)
     concurrency = ["--concurrency", str(settings.BATCH_PROCESSES)]
-    return Child("batch worker", [*command, *concurrency])
+    return Child("batch worker", [*command, *concurrency], quiet=True)
 
 
 def _when_ready(host: str, port: int, on_ready: Callable[[str], None]) -> None:

@@ -28,6 +28,7 @@ class Child:
     name: str
     command: Sequence[str]
     pass_fds: Sequence[int] = ()
+    quiet: bool = False  # without its standard output; the log is on standard error
     process: subprocess.Popen[bytes] | None = None
     started: float = 0.0
     pause_s: float = 0.0
@@ -46,6 +47,7 @@ class Child:
             self.process = subprocess.Popen(
                 ["/bin/sh", "-c", TETHER, "sh", *self.command],
                 stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL if self.quiet else None,
                 pass_fds=self.pass_fds,
                 process_group=0,
             )

@@ -113,7 +113,7 @@ def series_inputs(intervals_ms: Floats, spectrum: str = "fourier") -> Floats:
 def describe(evidence: Evidence) -> str:
     """The changes from baseline behind an estimate: heart rate, and the two that moved most."""
     now, usual = evidence.figures, evidence.baseline
-    reference = f"usual for {evidence.activity}" if evidence.activity else "baseline"
+    reference = f"the usual for {evidence.activity}" if evidence.activity else "baseline"
     rise = round(now["hr_bpm"] - usual["hr_bpm"])
     place = f"{abs(rise)} {'above' if rise > 0 else 'below'}" if rise else "at"
     moved = []

@@ -33,7 +33,7 @@ def test_a_job_offered_twice_runs_once(job, monkeypatch):
     [
         (jobs.JobError("No beats."), "failed", "No beats."),
         (jobs.JobQuestion("Which rate?"), "waiting", "Which rate?"),
-        (KeyError("Jane Doe"), "failed", "Unexpected fault (KeyError): 'Jane Doe'"),
+        (KeyError("Jane Doe"), "failed", jobs.UNEXPECTED),
     ],
 )
 def test_a_job_that_stops_says_why(job, monkeypatch, caplog, error, state, message):

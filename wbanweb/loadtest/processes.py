@@ -19,8 +19,7 @@ def running(*arguments: str, health_path: str | None) -> Iterator[tuple[int, psu
     """Run `python -m ARGUMENTS --port N` on a free loopback port."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    quietly = ["/bin/sh", "-c", 'exec "$@" >/dev/null', "sh"]
-    child = Child("server", [*quietly, sys.executable, "-m", *arguments, "--port", str(port)])
+    child = Child("server", [sys.executable, "-m", *arguments, "--port", str(port)], quiet=True)
     child.keep_running()
     try:
         assert child.process

@@ -118,7 +118,7 @@ def test_an_activity_is_compared_with_its_own_baseline():
     context = using("rr128", activities=walk, activity_baselines={"walking": usual})
     windows, _ = run(context, (60, TENSE), (70, upset), (80, replace(TENSE, hr_bpm=105)))
     assert windows[60].stress_level == "low"
-    assert windows[60].stress_drivers == "heart rate at usual for walking"
+    assert windows[60].stress_drivers == "heart rate at the usual for walking"
     assert windows[70].stress > 0.5
     assert windows[70].stress_model == shipped_model().name
     assert windows[80].stress_withheld == MORE_EXERTION
