@@ -2,6 +2,7 @@
 
 A stopped heart leaves a baseline that is quiet, where it was, and never quite still. A detached
 lead leaves missing samples, a constant, a signal parked far from the baseline, or new mains hum.
+One that is torn off swings wildly for seconds, and then lies stiller than skin does.
 """
 
 from collections import deque
@@ -14,6 +15,11 @@ MISSING = "Samples are missing."
 CONSTANT = "The signal is constant."
 RAILED = "The signal is at the edge of its range."
 HUM = "Only mains hum is seen."
+TORN = "The signal swung wildly, then went flat."
+
+_WILD = 15  # Times as steep as the QRS.
+_WILD_S = 3
+_LIFELESS = 0.02
 
 
 class Contact:
@@ -22,11 +28,11 @@ class Contact:
     def __init__(self) -> None:
         self._beating: deque[Second] = deque(maxlen=15)
         self._usual: Second | None = None
-        self._constant_for = 0
+        self._constant_for = self._wild_for = 0
 
     def learn(self, second: Second) -> None:
         self._beating.append(second)
-        self._usual, self._constant_for = None, 0
+        self._usual, self._constant_for, self._wild_for = None, 0, 0
 
     def usual(self) -> Second | None:
         """A typical recent second that held a clear beat. None until a heart has been seen."""
@@ -34,10 +40,14 @@ class Contact:
             self._usual = Second(*map(median, zip(*self._beating, strict=True)))
         return self._usual
 
-    def fault(self, seconds: list[Second], has_clear_beat: bool) -> str | None:
+    def fault(self, seconds: list[Second], has_clear_beat: bool, at_risk: bool) -> str | None:
         """Why the first of these seconds cannot come from an attached lead, if it cannot."""
         second = seconds[0]
         self._constant_for = self._constant_for + 1 if second.is_constant else 0
+        if at_risk:
+            self._wild_for = 0
+        elif (usual := self.usual()) and second.steepest > _WILD * usual.steepest:
+            self._wild_for += 1
         if second.is_missing:
             return MISSING
         if self._constant_for:
@@ -52,6 +62,8 @@ class Contact:
             return HUM if second.hum > second.steepest else None
         if second.hum > max(4 * usual.hum, 0.1 * usual.height, second.steepest):
             return HUM
+        if self._wild_for >= _WILD_S and second.steepest < _LIFELESS * usual.steepest:
+            return TORN
         is_far = abs(second.level - usual.level) > 2 * usual.height
         return RAILED if is_far and second.height < 0.05 * usual.height else None
 

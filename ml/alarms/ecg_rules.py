@@ -8,8 +8,9 @@ from ml.alarms.contact import LEAD_OFF_S, MISSING, Contact
 from ml.alarms.episodes import Episodes
 from ml.alarms.kinds import ASYSTOLE_S, LINK_LOST_S, Label
 from ml.alarms.looks import Look, Scores
-from ml.alarms.pulse import SURE, Pulse
+from ml.alarms.pulse import CERTAIN, SURE, Pulse
 from ml.alarms.tape import Second
+from ml.alarms.untimed import UntimedBeats
 
 # Thresholds on the network's scores.
 SURE_RUN = 0.9
@@ -24,6 +25,7 @@ NOISE = 0.6
 FLAT = 0.08
 QUIET = 0.25
 SUBDUED = 0.4
+HOLLOW = 0.2  # Of its broad steepness.
 
 SATURATION_S = 7.0  # A saturated amplifier hides the beats for a few seconds.
 NOISE_S = 10
@@ -40,6 +42,7 @@ class EcgRules:
 
     def __init__(self, episodes: Episodes, pulse: Pulse) -> None:
         self._episodes, self._pulse, self._contact = episodes, pulse, Contact()
+        self._untimed = UntimedBeats()
         self._last_wave_s = -math.inf
         self._awaits_beat = self._had_fault = False
         self.restart(0)
@@ -62,18 +65,22 @@ class EcgRules:
         second = seconds[0]
         beats_s, confidence = self._pulse.between(start_s, end_s)
         in_doubt = look or self._episodes.open or second.missing_share or second.is_mostly_still
-        if not in_doubt and beats_s and confidence[0] >= SURE:
+        if not in_doubt and beats_s and confidence[0] >= CERTAIN:
             self._note_ordinary(second, beats_s[-1])
             return None
         scores = look.over(start_s, end_s) if look else _NO_SCORES
-        if beats_s and look and self._is_false_beat(second, scores):
+        if beats_s and self._is_false_beat(second, max(confidence), scores):
             beats_s = confidence = []
         is_clear = bool(beats_s) and max(confidence) >= SURE and scores.noise < NOISE / 2
-        fault = self._contact.fault(seconds, is_clear)
+        # A shock throws the signal about as an electrode does that is torn off.
+        at_risk = "asystole" in self._episodes.open or end_s - self._last_wave_s <= _AT_RISK_S
+        fault = self._contact.fault(seconds, is_clear, at_risk)
         silence_s = 0.0 if fault else (beats_s[0] if beats_s else end_s) - self._last_beat_s
         if not beats_s and not fault:
             self._silent.append(second)
             self._saturated |= silence_s < 3 and self._contact.is_displaced(second)
+            if look and self._untimed.are_in(start_s, second, scores):
+                self._contact.learn(second)
 
         label: Label = None
         if look and not (fault and self._faults and self._faults[-1]):
@@ -109,16 +116,18 @@ class EcgRules:
         self._faults.append(False)
         self._unreadable.append(False)
 
-    def _is_false_beat(self, second: Second, scores: Scores) -> bool:
+    def _is_false_beat(self, second: Second, confidence: float, scores: Scores) -> bool:
         """A P wave, a pacing spike that did not capture, or a ripple on a quiet baseline."""
         if scores.pause >= SURE_PAUSE:
             return True
         asystole = self._episodes.open.get("asystole")
         in_arrest = asystole and self._episodes.now_s - asystole.raised_s < _FAINT_BEATS_DOUBTED_S
-        if not in_arrest and max(scores.pause, scores.noise) < PAUSE:
+        if not in_arrest and confidence >= CERTAIN and max(scores.pause, scores.noise) < PAUSE:
             return False
-        usual = self._contact.usual()
-        return usual is not None and second.steepest < QUIET * usual.steepest
+        if not (usual := self._contact.usual()):
+            return False
+        is_hollow = confidence < CERTAIN and second.broad_steepness < HOLLOW * usual.broad_steepness
+        return is_hollow or second.steepest < QUIET * usual.steepest
 
     def _judge_run(self, look: Look, end_s: float, silence_s: float) -> bool:
         beatless = silence_s >= 3
@@ -152,8 +161,11 @@ class EcgRules:
         since_s = max(self._last_beat_s, self._last_wave_s)
         if until_s - since_s < ASYSTOLE_S:
             return None
+        since_s = max(since_s, self._untimed.last_s)
+        if until_s - since_s < ASYSTOLE_S:
+            return "noise"
         scores = look.over(until_s - ASYSTOLE_S + 0.5, until_s - 0.5)
-        if self._is_below(QUIET):
+        if self._is_below(QUIET) or self._is_hollow():
             # If the network sees nothing amiss, it sees beats that have only become small.
             stopped = max(scores) >= 0.1
         else:
@@ -171,6 +183,12 @@ class EcgRules:
         if not self._silent or not (usual := self._contact.usual()):
             return False
         return median(second.steepest for second in self._silent) < share * usual.steepest
+
+    def _is_hollow(self) -> bool:
+        """Whether spikes are all that is left, as when a pacemaker no longer captures."""
+        usual = self._contact.usual()
+        broad = median(second.broad_steepness for second in self._silent)
+        return usual is not None and broad < HOLLOW * usual.broad_steepness
 
     def _judge_sensor(self, label: Label, fault: str | None, end_s: float) -> None:
         episodes, faults, unreadable = self._episodes, self._faults, self._unreadable

@@ -7,7 +7,9 @@ from typing import Literal
 
 Pace = Literal["calm", "fast", "doubtful"]
 
-SURE = 0.8  # The detector's confidence in a beat that is beyond doubt.
+# The detector's confidence in a beat. A bare pacing spike can make it sure, but hardly certain.
+SURE = 0.8
+CERTAIN = 0.95
 
 _KEPT_S = 30
 _FAST_INTERVAL_S = 0.63
@@ -45,6 +47,14 @@ class Pulse:
                 pace = "fast"
             last -= 1
         return pace
+
+    def outruns(self, bpm: float, start_s: float, end_s: float) -> bool:
+        """Whether five beats faster than this end between the two times."""
+        times_s = self.times_s
+        for last in range(max(bisect_left(times_s, start_s), 4), bisect_left(times_s, end_s)):
+            if (times_s[last] - times_s[last - 4]) * bpm < 240:
+                return True
+        return False
 
     def forget_before(self, at_s: float) -> None:
         # A few earlier beats stay, however old: the rules count back in beats.

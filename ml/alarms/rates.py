@@ -13,6 +13,8 @@ CRITICALLY_LOW_BPM = 30.0
 CRITICALLY_HIGH_BPM = 180.0
 
 _HYSTERESIS = 0.04
+_NEAR_LOW = 1.05
+_NEARLY_AS_SLOW = 1.15
 _LEAST_CONFIDENCE = 0.8
 _UNKNOWN_FOR_S = 30.0
 
@@ -39,12 +41,15 @@ def _judge_low(episodes: Episodes, limit_bpm: float, pulse: Pulse, first: int, l
     if start < first:
         return episodes.release("low_rate", _UNKNOWN_FOR_S)
     bpm = 60 * (last - start) / (times_s[last] - times_s[start])
-    if bpm >= limit_bpm * (1 + _HYSTERESIS):
+    if bpm >= limit_bpm * _NEAR_LOW:
         return episodes.release("low_rate", CLEAR_AFTER_S)
     episodes.hold("low_rate")
-    # One pause is not a slow rhythm: it takes two long intervals.
-    second_longest_s = sorted(pulse.intervals_s(start, last))[-2]
-    if bpm < limit_bpm and second_longest_s * limit_bpm > 60 and _is_credible(pulse, start, last):
+    # Slow rhythms are uneven, so one beat past the limit is enough when the mean is this near it.
+    # A lone pause is not a slow rhythm, though: it takes two long intervals.
+    *_, second_longest_s, longest_s = sorted(pulse.intervals_s(start, last))
+    is_slow = min(longest_s, second_longest_s * _NEARLY_AS_SLOW) * limit_bpm > 60
+    if is_slow and _is_credible(pulse, start, last):
+        bpm = bpm if bpm < limit_bpm else 60 / longest_s
         episodes.sound(
             "low_rate",
             "high" if bpm <= CRITICALLY_LOW_BPM else "medium",

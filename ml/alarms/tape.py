@@ -10,15 +10,20 @@ from ml.signal.resample import GRID_HZ
 
 _VIEW = VIEW_S * GRID_HZ
 _LAG = 6  # 30 ms, the upstroke of a QRS
+_BROAD = 6  # Slopes are taken every 20 ms. A pacing spike reaches fewer than this.
 
 
 class Second(NamedTuple):
-    """In the signal's own unit. A steepness is a change over 30 ms, without mains hum."""
+    """In the signal's own unit. A steepness is a change over 30 ms, without mains hum.
+
+    `broad_steepness` is reached for 0.12 s of the second: by a beat's waves, but not by a spike.
+    """
 
     missing_share: float
     level: float
     height: float
     steepest: float
+    broad_steepness: float
     mean_steepness: float
     hum: float
     still_share: float
@@ -72,11 +77,13 @@ def measure(rows: Floats) -> list[Second]:
     rows = rows - first
     probed = rows @ _PROBES
     slopes = np.abs(probed[:, 5:])
-    steepest = slopes.max(axis=1)
+    slopes.sort(axis=1)
+    steepest = slopes[:, -1]
     columns = (
         probed[:, 4] + first[:, 0],
         rows.max(axis=1) - rows.min(axis=1),
         steepest,
+        slopes[:, -_BROAD],
         slopes.sum(axis=1) / slopes.shape[1],
         np.sqrt(np.square(probed[:, :4]).sum(axis=1)),
         (slopes <= 1e-4 * steepest[:, None]).sum(axis=1) / slopes.shape[1],

@@ -154,12 +154,17 @@ class AlarmWatch:
                 self._look = looks.get(start_s)
                 if self._look is None and rules.wants_look():
                     self._look = take_looks(self.network, tape, [seen_s])[0]
+            limits = self._limits(start_s)
+            # A ventricular run must be known as one before it can pass for a high rate.
+            is_news = self._look is None and "high_rate" not in episodes.open
+            if is_news and pulse.outruns(limits.high_bpm, start_s, end_s):
+                self._look = take_looks(self.network, tape, [seen_s])[0]
             place = start_s - tape.first_s
             seconds = tape.seconds[place : place + 1 + BEAT_LAG_S]
             self._mark(start_s, rules.judge(start_s, end_s, seconds, self._look))
             # The rate during an arrest is part of the same episode.
             if "asystole" not in episodes.open and "ventricular" not in episodes.open:
-                judge_rate(episodes, self._limits(start_s), pulse, rules.trusted_from_s, end_s)
+                judge_rate(episodes, limits, pulse, rules.trusted_from_s, end_s)
         tape.forget_before(until_s - _PAST_S)
 
     def _planned_looks(self, tape: Tape, until_s: int) -> dict[int, Look]:

@@ -13,8 +13,8 @@ def positive(text: str) -> int:
 def add_training_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--datasets", type=Path, help="default: WBANWEB_DATASETS")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--updates", type=positive, default=5000, help="steps of the optimiser")
-    parser.add_argument("--examples", type=positive, default=30_000, help="for each of five folds")
+    parser.add_argument("--updates", type=positive, default=12_000, help="steps of the optimiser")
+    parser.add_argument("--examples", type=positive, default=50_000, help="for each of five folds")
 
 
 def main(argv: list[str]) -> int:

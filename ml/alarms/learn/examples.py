@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from ml.alarms.learn.material import BEFORE_QRS, UNKNOWN, Material, Trace
-from ml.alarms.network import NOISE, PAUSE, STEPS, VENTRICULAR, VIEW, VIEW_HZ
+from ml.alarms.network import NOISE, PAUSE, STEPS, VENTRICULAR, VIEW, VIEW_HZ, halve
 from ml.recording import Floats
 
 T = TypeVar("T")
@@ -52,6 +52,7 @@ class Workshop:
             (self.host, 16, 4),
             (lambda: self.cut("holter"), 9, 3),
             (lambda: self.around("ectopy"), 7, 1),
+            (lambda: self.around("couplet"), 2, 1),
             (lambda: self.cut("noisy"), 3, 0),
             (lambda: self.bedside("false_alarm"), 13, 0.3),
             (lambda: self.bedside("true_rate"), 6, 1),
@@ -63,9 +64,12 @@ class Workshop:
             (self.borrowed_run, 5, 0.4),
             (self.harmless_beats, 6, 1),
             (self.exercise, 6, 2),
+            (self.frequent_ectopy, 5, 1.5),
+            (self.paced, 4, 0.4),
             (self.tremor, 5, 0.3),
             (self.pause, 6, 0),
             (self.noise_alone, 2, 0),
+            (self.loose_lead, 2, 0),
         ]
 
     def make(self, count: int) -> tuple[Floats, Floats, Floats]:
@@ -147,16 +151,19 @@ class Workshop:
         return np.sum(bumps, axis=0, keepdims=True)
 
     def string(self, beats: Floats, interval: float, count: int, jitter: float) -> Floats:
-        """Beats laid end to end. What follows the QRS shortens with the interval, as QT does."""
-        squeeze = min(1, (interval / 70) ** 0.6) * self.between(0.9, 1.1)
-        offsets = np.arange(beats.shape[1]) - BEFORE_QRS
-        offsets = (offsets.clip(-6, 6) * (1 - squeeze) + offsets * squeeze) * self.between(0.9, 1.1)
+        """Beats of one kind, laid end to end."""
         peaks = 18 + np.cumsum([0, *(interval * self.rng.normal(1, jitter, count - 1))])
+        return self.lay([self.one_of(beats) for _ in peaks], peaks, interval)
+
+    def lay(self, beats: list[Floats], peaks: Floats, interval: float) -> Floats:
+        """What follows the QRS shortens with the interval, as QT does."""
+        squeeze = min(1, (interval / 70) ** 0.6) * self.between(0.9, 1.1)
+        offsets = np.arange(len(beats[0])) - BEFORE_QRS
+        offsets = (offsets.clip(-6, 6) * (1 - squeeze) + offsets * squeeze) * self.between(0.9, 1.1)
         ticks = np.arange(int(peaks[-1] + min(interval, 45)))
         string = np.zeros(len(ticks))
-        for peak in peaks:
-            beat = self.one_of(beats) * self.rng.normal(1, 0.1)
-            string += np.interp(ticks, peak + offsets, beat, 0, 0)
+        for beat, peak in zip(beats, peaks, strict=True):
+            string += np.interp(ticks, peak + offsets, beat * self.rng.normal(1, 0.1), 0, 0)
         return string - 0.7 * string.mean()
 
     def graft(self, piece: Floats, ventricular: float, rest: int = 0) -> Example:
@@ -209,6 +216,40 @@ class Workshop:
         samples = self.string(beats, interval, int(1100 / interval), jitter)
         return Example(np.resize(samples[50:], VIEW), np.zeros((VIEW, 3), np.float16))
 
+    def frequent_ectopy(self) -> Example:
+        """A brisk rhythm that is half ventricular and fusion beats, but never four in a row."""
+        own, odd = self.one_of(self.pick(self.beats["narrow"])), self.ventricular_beats()
+        size = np.ptp(own) * self.between(0.6, 2.5) * self.pick((-1, 1))
+        interval, early = self.rng.uniform(45, 80), self.rng.uniform(0.6, 0.95)
+        beats, intervals = [], []
+        while sum(intervals) < VIEW + 200:
+            beats += [own] * (count := self.pick((1, 1, 2, 3)))
+            intervals += [interval * self.rng.uniform(1, 2 - early)] + [interval] * (count - 1)
+            for share in self.pick(((1,), (1,), (0.5,), (1, 1), (0.5, 1), (1, 1), (0.5, 1, 1))):
+                beat = self.one_of(odd)
+                beats.append(share * size * beat / (np.ptp(beat) + 1e-6) + (1 - share) * own)
+                intervals.append(interval * (early if share == 1 else 1))
+        samples = self.lay(beats, np.cumsum(intervals), interval)
+        return Example(samples[150 : 150 + VIEW], np.zeros((VIEW, 3), np.float16))
+
+    def paced(self) -> Example:
+        """Wide beats behind pacing spikes. At times capture is lost, and the spikes go on."""
+        beat = self.one_of(self.ventricular_beats())
+        interval = self.rng.uniform(60, 105)
+        peaks = np.arange(self.rng.uniform(0, interval), VIEW + 200, interval)
+        samples = self.lay([beat] * len(peaks), peaks, interval)[:VIEW] / (np.ptp(beat) + 1e-6)
+        truth = np.zeros((VIEW, 3), np.float16)
+        if self.rng.random() < 0.4:
+            lost = int(self.pick(peaks[peaks < 420]) + interval - 20)
+            samples[lost:] = samples[lost]
+            truth[max(lost - 60, 0) :, PAUSE] = UNKNOWN
+            truth[lost:, PAUSE] = 1
+        spikes = np.zeros(2 * VIEW)
+        for lead in self.pick(((7,), (7,), (7, 24))):
+            places = (2 * (peaks - lead)).astype(int)
+            spikes[places[(places >= 0) & (places < 2 * VIEW)]] = self.rng.uniform(-3, 3)
+        return Example(samples + halve(spikes) + self.noise("white") * 0.02, truth)
+
     def tremor(self) -> Example:
         """Steps or scratching that mimic a run, with the heart's own beats marching through."""
         example = self.host()
@@ -245,6 +286,18 @@ class Workshop:
     def noise_alone(self) -> Example:
         truth = np.tile(np.array([0, UNKNOWN, 1], np.float16), (VIEW, 1))
         return Example(self.noise(self.pick(("em", "em", "ma", "white"))), truth)
+
+    def loose_lead(self) -> Example:
+        """An electrode that makes and breaks contact throws the amplifier from rail to rail."""
+        example = self.host()
+        envelope = self.burst()
+        knocks = self.rng.normal(size=VIEW) * (self.rng.random(VIEW) < self.between(0.01, 0.08))
+        swings = np.convolve(knocks * envelope, np.exp(-_TICKS[:300] / self.between(8, 80)))[:VIEW]
+        swings = _smooth(swings, self.pick((1, 3, 7))).clip(-1, 1)
+        example.samples += swings * _height(example.samples) * self.between(3, 30)
+        example.truth[:, [PAUSE, NOISE]] = UNKNOWN
+        example.truth[envelope == 1, NOISE] = 1
+        return example
 
     def noise(self, kind: str) -> Floats:
         """Scaled so that its steepest slope in a typical second is 1."""

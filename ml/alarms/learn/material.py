@@ -105,6 +105,9 @@ class Material:
         ectopic = [(peak, peak + 1) for peak in peaks[record.symbols == "V"].tolist()]
         if len(ectopic) >= 10:
             self.traces["ectopy"].append(Trace(trace.samples, trace.truth, ectopic))
+        is_odd = np.isin(record.symbols, ["V", "F"])
+        if couplets := [(peak, peak + 1) for peak in peaks[1:][is_odd[1:] & is_odd[:-1]].tolist()]:
+            self.traces["couplet"].append(Trace(trace.samples, trace.truth, couplets))
         room = (np.diff(peaks, prepend=0) > 35) & (np.diff(peaks, append=0) > 55)
         for kind, symbols in (("ventricular", "V"), ("narrow", "NA"), ("wide", "LR/")):
             chosen = peaks[room & np.isin(record.symbols, list(symbols))]

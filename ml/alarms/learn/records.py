@@ -95,7 +95,7 @@ def bedside_alarms(root: Path | None = None, folds: Container[int] = FOLDS) -> I
 
 
 def short_strips(
-    root: Path | None = None, folds: Container[int] = FOLDS, most: int = 3000
+    root: Path | None = None, folds: Container[int] = FOLDS, most: int = 5000
 ) -> Iterator[Record]:
     """Some of cinc2017, for its many different hearts, and every strip labelled noisy."""
     folder = dataset_folder("cinc2017", root)
