@@ -8,8 +8,9 @@ from ml.alarms.contact import LEAD_OFF_S, MISSING, Contact
 from ml.alarms.episodes import Episodes
 from ml.alarms.kinds import ASYSTOLE_S, LINK_LOST_S, Label
 from ml.alarms.looks import Look, Scores
+from ml.alarms.own_beats import march_through
 from ml.alarms.pulse import CERTAIN, SURE, Pulse
-from ml.alarms.tape import Second
+from ml.alarms.tape import Second, Tape
 from ml.alarms.untimed import UntimedBeats
 
 # Thresholds on the network's scores.
@@ -45,11 +46,12 @@ class EcgRules:
         self._untimed = UntimedBeats()
         self._last_wave_s = -math.inf
         self._awaits_beat = self._had_fault = False
-        self.restart(0)
+        self.restart(Tape(0))
 
-    def restart(self, start_s: float) -> None:
+    def restart(self, tape: Tape) -> None:
         """After a gap, nothing is known about the beats just before."""
-        self.trusted_from_s = self._last_beat_s = start_s
+        self._tape = tape
+        self.trusted_from_s = self._last_beat_s = tape.start_s
         self._silent: deque[Second] = deque(maxlen=4)
         self._saturated = False
         self._unreadable: deque[bool] = deque(maxlen=NOISE_S)
@@ -136,12 +138,9 @@ class EcgRules:
         lasting = look.over(look.end_s - 5, look.end_s).ventricular
         if lasting < RUN and self._seems_detached():
             return False
-        # Artefact can mimic a run, but the heart's own beats then march through it.
-        if look.run >= SURE_RUN or (
-            look.run >= RUN and self._pulse.pace(end_s - 6, end_s) != "calm"
-        ):
+        if self._is_run(look, end_s, lasting):
             detail = "A run of fast, wide beats or waves."
-        elif beatless and lasting >= BEATLESS_RUN:
+        elif lasting >= BEATLESS_RUN and (beatless or self._pulse.is_unsure(end_s - 3, end_s)):
             detail = "Waves with no QRS."
         elif "ventricular" in self._episodes.open and look.run >= RUN_GOES_ON and not beatless:
             self._episodes.hold("ventricular")
@@ -150,6 +149,18 @@ class EcgRules:
             return False
         self._episodes.sound("ventricular", "high", look.run_onset_s(), detail)
         return True
+
+    def _is_run(self, look: Look, end_s: float, lasting: float) -> bool:
+        """Where the network is not sure, the beats have a say."""
+        if look.run >= SURE_RUN:
+            return True
+        # Artefact can mimic a run, but the heart's own beats then march through it.
+        if look.run < RUN or self._pulse.pace(end_s - 6, end_s) == "calm":
+            return False
+        if lasting >= RUN or "ventricular" in self._episodes.open:
+            return True
+        # A run that has only just begun waits here for its beats to be final.
+        return not march_through(self._tape, self._pulse, min(look.run_onset_s(), end_s), end_s)
 
     def _seems_detached(self) -> bool:
         """Handling a loose lead makes short bursts of waves."""

@@ -48,6 +48,10 @@ class Pulse:
             last -= 1
         return pace
 
+    def is_unsure(self, start_s: float, end_s: float) -> bool:
+        """Whether the stretch holds no sure beat."""
+        return max(self.between(start_s, end_s)[1], default=0.0) < SURE
+
     def outruns(self, bpm: float, start_s: float, end_s: float) -> bool:
         """Whether five beats faster than this end between the two times."""
         times_s = self.times_s

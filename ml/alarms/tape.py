@@ -9,6 +9,7 @@ from ml.recording import Floats
 from ml.signal.resample import GRID_HZ
 
 _VIEW = VIEW_S * GRID_HZ
+_KEPT = 22 * GRID_HZ  # Enough to learn the shape of the beats before a view.
 _LAG = 6  # 30 ms, the upstroke of a QRS
 _BROAD = 6  # Slopes are taken every 20 ms. A pacing spike reaches fewer than this.
 
@@ -92,7 +93,7 @@ def measure(rows: Floats) -> list[Second]:
 
 
 class Tape:
-    """`seconds[0]` starts at `first_s`. Samples are kept from `VIEW_S` before that.
+    """`seconds[0]` starts at `first_s`. Samples are kept from well before that.
 
     `next_s` is the next second to be judged.
     """
@@ -103,7 +104,7 @@ class Tape:
         self.closed = False
         self.end_sample = first_sample
         self.seconds: list[Second] = []
-        self._samples: Floats = np.full(_VIEW + first_sample % GRID_HZ, np.nan, np.float32)
+        self._samples: Floats = np.full(_KEPT + first_sample % GRID_HZ, np.nan, np.float32)
 
     @property
     def end_s(self) -> float:
@@ -113,7 +114,7 @@ class Tape:
         skipped = np.full(first_sample - self.end_sample, np.nan, np.float32)
         self._samples = np.concatenate([self._samples, skipped, samples], dtype=np.float32)
         self.end_sample = first_sample + len(samples)
-        fresh = self._samples[_VIEW + len(self.seconds) * GRID_HZ :]
+        fresh = self._samples[_KEPT + len(self.seconds) * GRID_HZ :]
         if whole := len(fresh) // GRID_HZ:
             self.seconds += measure(fresh[: whole * GRID_HZ].reshape(whole, GRID_HZ))
 
@@ -125,9 +126,13 @@ class Tape:
 
     def views(self, ends_s: list[float]) -> Floats:
         """What the network sees at each of these times."""
-        starts = [round((end_s - self.first_s) * GRID_HZ) for end_s in ends_s]
+        starts = [_KEPT - _VIEW + round((end_s - self.first_s) * GRID_HZ) for end_s in ends_s]
         rows = np.stack([self._samples[start : start + _VIEW] for start in starts])
         return halve(_filled(rows, np.isnan(rows)))
+
+    def at(self, places: np.ndarray) -> Floats:
+        """The samples at these places on the grid."""
+        return self._samples.take(places + (_KEPT - self.first_s * GRID_HZ), mode="clip")
 
     def forget_before(self, time_s: int) -> None:
         if (spent := time_s - self.first_s) > 0:

@@ -143,7 +143,7 @@ class AlarmWatch:
     def _judge_ecg(self, tape: Tape, until_s: int) -> None:
         episodes, rules, pulse = self._episodes, self._rules, self._pulse
         if tape.next_s <= tape.start_s:
-            rules.restart(tape.start_s)
+            rules.restart(tape)
             self._look = None
         looks = self._planned_looks(tape, until_s)
         last_s = tape.end_s
