@@ -41,7 +41,10 @@ class Contact:
         return self._usual
 
     def fault(self, seconds: list[Second], has_clear_beat: bool, at_risk: bool) -> str | None:
-        """Why the first of these seconds cannot come from an attached lead, if it cannot."""
+        """Why the first of these seconds cannot come from an attached lead, if it cannot.
+
+        In a patient `at_risk`, wild swings may be a shock, and the stillness after them asystole.
+        """
         second = seconds[0]
         self._constant_for = self._constant_for + 1 if second.is_constant else 0
         if at_risk:

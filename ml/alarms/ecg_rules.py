@@ -8,7 +8,7 @@ from ml.alarms.contact import LEAD_OFF_S, MISSING, Contact
 from ml.alarms.episodes import Episodes
 from ml.alarms.kinds import ASYSTOLE_S, LINK_LOST_S, Label
 from ml.alarms.looks import Look, Scores
-from ml.alarms.own_beats import march_through
+from ml.alarms.own_beats import give_way, march_through
 from ml.alarms.pulse import CERTAIN, SURE, Pulse
 from ml.alarms.tape import Second, Tape
 from ml.alarms.untimed import UntimedBeats
@@ -16,11 +16,13 @@ from ml.alarms.untimed import UntimedBeats
 # Thresholds on the network's scores.
 SURE_RUN = 0.9
 RUN = 0.6
-BEATLESS_RUN = 0.3
 RUN_GOES_ON = 0.25
+BEATLESS_RUN = 0.2
+HINT_OF_RUN = 0.02
 SURE_PAUSE = 0.9
 PAUSE = 0.4
 NOISE = 0.6
+NO_NOISE = 0.1
 
 # Steepness, as a share of this patient's QRS.
 FLAT = 0.08
@@ -74,7 +76,6 @@ class EcgRules:
         if beats_s and self._is_false_beat(second, max(confidence), scores):
             beats_s = confidence = []
         is_clear = bool(beats_s) and max(confidence) >= SURE and scores.noise < NOISE / 2
-        # A shock throws the signal about as an electrode does that is torn off.
         at_risk = "asystole" in self._episodes.open or end_s - self._last_wave_s <= _AT_RISK_S
         fault = self._contact.fault(seconds, is_clear, at_risk)
         silence_s = 0.0 if fault else (beats_s[0] if beats_s else end_s) - self._last_beat_s
@@ -155,8 +156,11 @@ class EcgRules:
         if look.run >= SURE_RUN:
             return True
         # Artefact can mimic a run, but the heart's own beats then march through it.
-        if look.run < RUN or self._pulse.pace(end_s - 6, end_s) == "calm":
+        if look.run < HINT_OF_RUN or self._pulse.pace(end_s - 6, end_s) == "calm":
             return False
+        if look.run < RUN:
+            is_clean = look.over(end_s - 4, end_s).noise < NO_NOISE
+            return is_clean and give_way(self._tape, self._pulse, end_s - 4, end_s)
         if lasting >= RUN or "ventricular" in self._episodes.open:
             return True
         # A run that has only just begun waits here for its beats to be final.

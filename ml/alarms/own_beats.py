@@ -1,7 +1,7 @@
 """Checks a suspected ventricular run against the shape of the patient's own beats.
 
 The network sees 8 s, too little to know what is usual for this heart. It can take a few ectopic
-beats among fast or wide ones for a run. A true run has no beat of the usual shape inside it.
+beats among fast or wide ones for a run, and overlook a run of beats that are not very wide.
 """
 
 import numpy as np
@@ -10,6 +10,11 @@ from ml.alarms.pulse import Pulse
 from ml.alarms.tape import Tape
 from ml.recording import Floats
 from ml.signal.resample import GRID_HZ
+
+_RUN_BEATS = 5
+_MEAN_INTERVAL_S = 0.6  # 100 bpm
+_LONGEST_INTERVAL_S = 0.7
+_LIKELY = 0.5  # The detector is seldom sure of a ventricular beat.
 
 _MOST_ECTOPIC = 3
 _LONGEST_WAIT_S = 2.6  # So many ectopic beats, and the pause after them.
@@ -33,6 +38,23 @@ def march_through(tape: Tape, pulse: Pulse, start_s: float, end_s: float) -> boo
     odd_in_a_row = np.diff(own, append=len(times_s)) - 1
     waits_s = np.diff(times_s[own], append=end_s)
     return bool(odd_in_a_row.max() <= _MOST_ECTOPIC and waits_s.max() <= _LONGEST_WAIT_S)
+
+
+def give_way(tape: Tape, pulse: Pulse, start_s: float, end_s: float) -> bool:
+    """Whether the usual beats give way, between the two times, to five fast and odd ones."""
+    times_s, confidence = map(np.array, pulse.between(start_s - _USUAL_FOR_S, end_s))
+    earlier = int(times_s.searchsorted(start_s))
+    is_own = _are_usual(tape, times_s, earlier)
+    if earlier < _LEAST_USUAL or is_own[:earlier].mean() < 0.5:
+        return False
+    is_odd = ~is_own & (confidence >= _LIKELY)
+    for first in range(earlier, len(times_s) - _RUN_BEATS + 1):
+        run = slice(first, first + _RUN_BEATS)
+        intervals_s = np.diff(times_s[run])
+        is_fast = intervals_s.mean() < _MEAN_INTERVAL_S and intervals_s.max() < _LONGEST_INTERVAL_S
+        if is_fast and is_odd[run].all():
+            return True
+    return False
 
 
 def _are_usual(tape: Tape, times_s: Floats, earlier: int) -> np.ndarray:

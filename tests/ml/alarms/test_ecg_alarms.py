@@ -1,18 +1,26 @@
 """Real ECG, with 30 s of something simulated in the middle."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ml.alarms import AlarmWatch
+from ml.alarms.network import STEPS, VENTRICULAR
+from ml.context import Context
 from ml.pipeline import Pipeline
 from ml.recording import EcgChunk, RrChunk
+from ml.signal.resample import to_grid
 
 RATE_HZ = 360
 ONSET_S, END_S = 20, 50
 T = np.arange((END_S - ONSET_S) * RATE_HZ) / RATE_HZ
 HISS = np.random.default_rng(0).normal(size=len(T))
 FIBRILLATION = (0.5 + 0.2 * np.sin(2 * T)) * np.sin(2 * np.pi * 5 * T + 3 * np.sin(1.7 * T))
+SPIKES = 0.005 * HISS + 3 * (np.arange(len(T)) % 300 == 150)
+TORN_OFF = (T < 4) * 40 * np.sign(np.sin(3.5 * T)) * np.exp(-(T % 0.9) / 0.3) + 0.002 * HISS
 
 ARRESTS = {
     "a quiet baseline": ("asystole", 0.01 * HISS),
@@ -32,6 +40,7 @@ FAULTS = {
     "missing samples": ("lead_off", np.nan * T),
     "50 Hz hum": ("lead_off", 0.5 * np.sin(100 * np.pi * T)),
     "60 Hz hum with hiss": ("lead_off", 0.5 * np.sin(119.8 * np.pi * T) + 0.02 * HISS),
+    "wild swings, then stillness": ("lead_off", TORN_OFF),
     "loud hiss": ("noise", 1.5 * HISS),
 }
 
@@ -91,6 +100,65 @@ def test_a_lead_that_comes_off_does_not_end_an_arrest(case, alarms_in, around):
     arrest, fault = alarms_in(whole(around(np.where(T < 10, samples, np.nan))))
     assert (arrest.kind, fault.kind) == (kind, "lead_off")
     assert arrest.cleared_s > END_S
+
+
+def waves(peaks_s, *shapes):
+    """Beats made of bells, each (height, delay, width)."""
+    since_s = T[:, None] - np.asarray(peaks_s)
+    return sum(h * np.exp(-(((since_s - d) / w) ** 2)).sum(axis=1) for h, d, w in shapes)
+
+
+NARROW = (1, 0, 0.015), (0.2, 0.22, 0.05)
+WIDE = (-1.2, 0, 0.05), (0.5, 0.22, 0.07)
+
+
+def test_pacing_spikes_that_no_longer_capture_are_asystole(alarms_in):
+    captured = waves(T[150::300][:24] + 0.07, *WIDE)
+    (alarm,) = alarms_in(whole(SPIKES + captured))
+    assert (alarm.kind, alarm.raised_s < 30) == ("asystole", True)
+
+
+def test_stillness_after_a_shock_is_asystole_and_not_a_torn_lead(alarms_in, around):
+    samples = around(np.concatenate([FIBRILLATION[: 10 * RATE_HZ], TORN_OFF[: 20 * RATE_HZ]]))
+    assert "asystole" in [alarm.kind for alarm in alarms_in(whole(samples))]
+
+
+@pytest.mark.parametrize("start_s", [0, 1, 2, 3])
+def test_a_short_ventricular_run_is_not_also_a_high_rate(start_s, alarms_in):
+    run_s = 15.6 + 0.3 * np.arange(8)
+    samples = waves([*range(1, 16), *range(19, 30)], *NARROW) + waves(run_s, *WIDE) + 0.005 * HISS
+    alarms = alarms_in([EcgChunk(start_s, RATE_HZ, samples)])
+    assert [alarm.kind for alarm in alarms] == ["ventricular"]
+
+
+@pytest.mark.parametrize(
+    ("score", "odd_beats", "kinds"),
+    [(0.8, 2, []), (0.8, 4, ["ventricular"]), (0.1, 4, []), (0.1, 5, ["ventricular"])],
+)
+def test_the_shape_of_the_beats_decides_where_the_network_is_unsure(score, odd_beats, kinds):
+    peaks_s = np.arange(0.5, 30, 0.55)
+    is_odd = np.isin(np.arange(len(peaks_s)), 40 + np.arange(odd_beats))
+    samples = waves(peaks_s[~is_odd], *NARROW) + waves(peaks_s[is_odd], *WIDE) + 0.005 * HISS
+
+    def suspect_the_deepest_beat(views):
+        scores = np.zeros((len(views), STEPS, 3))
+        for view, view_scores in zip(views, scores, strict=True):
+            if view.min() < -0.5:
+                step = view.argmin() * STEPS // len(view)
+                view_scores[max(step - 1, 0) : step + 2, VENTRICULAR] = score
+        return scores
+
+    pipeline = Pipeline(defer=True)
+    pipeline.alarm_watch.network = SimpleNamespace(score=suspect_the_deepest_beat)
+    assert [alarm.kind for alarm in pipeline.push(*whole(samples)).alarms] == kinds
+
+
+def test_a_heart_whose_beats_cannot_be_timed_does_not_stop_unnoticed():
+    watch = AlarmWatch("ecg", Context())
+    watch.add_ecg(0, to_grid(waves(np.arange(0.5, 22, 0.7), *NARROW) + 0.01 * HISS, RATE_HZ))
+    alarms = watch.advance(np.empty(0), 30).alarms
+    assert [alarm.kind for alarm in alarms] == ["noise", "asystole"]
+    assert alarms[1].onset_s == pytest.approx(21.5, abs=1)
 
 
 def test_lost_packets_do_not_hide_asystole(alarms_in, around):

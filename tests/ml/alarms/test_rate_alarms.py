@@ -35,6 +35,11 @@ def test_a_rate_just_inside_the_limits_is_silent(bpm, alarms_in):
     assert alarms_in(beating((bpm, 60))) == []
 
 
+def test_an_uneven_rhythm_near_the_low_limit_alarms_on_its_slowest_beat(alarms_in):
+    (alarm,) = alarms_in([RrChunk(0, np.tile([1580.0, 1400.0, 1380.0], 10))])
+    assert (alarm.kind, alarm.detail) == ("low_rate", "37 bpm, below the limit of 40.")
+
+
 def test_a_rate_that_hovers_at_the_limit_is_one_alarm(alarms_in):
     assert len(alarms_in(beating(*[(143, 15), (137, 25)] * 4))) == 1
 
