@@ -16,6 +16,7 @@ from ml.alarms.untimed import UntimedBeats
 # Thresholds on the network's scores.
 SURE_RUN = 0.9
 RUN = 0.6
+HEARTLESS_RUN = 0.4
 RUN_GOES_ON = 0.25
 BEATLESS_RUN = 0.2
 HINT_OF_RUN = 0.02
@@ -137,7 +138,7 @@ class EcgRules:
         if beatless and self._is_below(FLAT):
             return False
         lasting = look.over(look.end_s - 5, look.end_s).ventricular
-        if lasting < RUN and self._seems_detached():
+        if lasting < self._least_lasting(end_s):
             return False
         if self._is_run(look, end_s, lasting):
             detail = "A run of fast, wide beats or waves."
@@ -166,9 +167,11 @@ class EcgRules:
         # A run that has only just begun waits here for its beats to be final.
         return not march_through(self._tape, self._pulse, min(look.run_onset_s(), end_s), end_s)
 
-    def _seems_detached(self) -> bool:
-        """Handling a loose lead makes short bursts of waves."""
-        return "lead_off" in self._episodes.open or (self._had_fault and not self._contact.usual())
+    def _least_lasting(self, end_s: float) -> float:
+        """A loose lead, or one that is not on a heart, makes short bursts of waves."""
+        if "lead_off" in self._episodes.open or (self._had_fault and not self._contact.usual()):
+            return RUN
+        return 0.0 if self._pulse.count_before(end_s) else HEARTLESS_RUN
 
     def _judge_silence(self, look: Look, until_s: float) -> Label:
         """No beat was found for 4 s. Either there was none, or they are hidden."""

@@ -44,8 +44,6 @@ class Look(NamedTuple):
 
 
 def take_looks(network: Network, tape: Tape, ends_s: list[float]) -> list[Look]:
-    if not ends_s:
-        return []
     totals = np.zeros((len(ends_s), STEPS + 1, 3))
     np.cumsum(network.score(tape.views(ends_s)), axis=1, out=totals[:, 1:])
     runs = (totals[:, 3:, VENTRICULAR] - totals[:, :-3, VENTRICULAR]).max(axis=1) / 3

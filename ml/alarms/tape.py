@@ -1,5 +1,6 @@
 """Holds the latest ECG of one unbroken run, and measures each second of it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -69,8 +70,8 @@ def _filled(rows: Floats, missing: np.ndarray) -> Floats:
 
 def measure(rows: Floats) -> list[Second]:
     """A row is one second."""
-    missing = np.isnan(rows)
-    if missing.any():
+    if math.isnan(rows.sum()):
+        missing = np.isnan(rows)
         shares, rows = missing.mean(axis=1).tolist(), _filled(rows, missing)
     else:
         shares = [0.0] * len(rows)
@@ -111,8 +112,10 @@ class Tape:
         return self.end_sample / GRID_HZ
 
     def add(self, first_sample: int, samples: Floats) -> None:
-        skipped = np.full(first_sample - self.end_sample, np.nan, np.float32)
-        self._samples = np.concatenate([self._samples, skipped, samples], dtype=np.float32)
+        pieces = [self._samples, samples]
+        if skipped := first_sample - self.end_sample:
+            pieces.insert(1, np.full(skipped, np.nan, np.float32))
+        self._samples = np.concatenate(pieces, dtype=np.float32)
         self.end_sample = first_sample + len(samples)
         fresh = self._samples[_KEPT + len(self.seconds) * GRID_HZ :]
         if whole := len(fresh) // GRID_HZ:
@@ -136,6 +139,8 @@ class Tape:
 
     def forget_before(self, time_s: int) -> None:
         if (spent := time_s - self.first_s) > 0:
-            self._samples = self._samples[spent * GRID_HZ :].copy()
+            kept = self._samples[spent * GRID_HZ :]
+            # A view would keep all of a long chunk alive.
+            self._samples = kept.copy() if spent > VIEW_S else kept
             del self.seconds[:spent]
             self.first_s = time_s

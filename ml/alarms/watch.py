@@ -169,8 +169,13 @@ class AlarmWatch:
 
     def _planned_looks(self, tape: Tape, until_s: int) -> dict[int, Look]:
         """Asks the network, in one batch, about every second that is not plainly fine."""
-        turns_s = (at_s for at_s in range(tape.next_s, until_s) if _is_turn(tape, at_s))
-        starts_s = [start_s for start_s in turns_s if self._needs_look(tape, start_s)]
+        starts_s = [
+            start_s
+            for start_s in range(tape.next_s, until_s)
+            if _is_turn(tape, start_s) and self._needs_look(tape, start_s)
+        ]
+        if not starts_s:
+            return {}
         ends_s = [min(start_s + 1.0 + BEAT_LAG_S, tape.end_s) for start_s in starts_s]
         return dict(zip(starts_s, take_looks(self.network, tape, ends_s), strict=True))
 

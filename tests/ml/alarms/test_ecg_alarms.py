@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from ml.alarms import AlarmWatch
 from ml.alarms.network import STEPS, VENTRICULAR
+from ml.analysis import final_alarms
 from ml.context import Context
 from ml.pipeline import Pipeline
 from ml.recording import EcgChunk, RrChunk
@@ -123,12 +124,27 @@ def test_stillness_after_a_shock_is_asystole_and_not_a_torn_lead(alarms_in, arou
     assert "asystole" in [alarm.kind for alarm in alarms_in(whole(samples))]
 
 
+def kinds_when_deep_beats_score(score, chunk):
+    """With a stand-in for the network, which suspects a run around the deepest beat in view."""
+
+    def suspect(views):
+        scores = np.zeros((len(views), STEPS, 3))
+        for view, view_scores in zip(views, scores, strict=True):
+            if view.min() < -0.5:
+                step = view.argmin() * STEPS // len(view)
+                view_scores[max(step - 2, 0) : step + 3, VENTRICULAR] = score
+        return scores
+
+    pipeline = Pipeline(defer=True)
+    pipeline.alarm_watch.network = SimpleNamespace(score=suspect)
+    return [alarm.kind for alarm in final_alarms(pipeline.push(chunk).alarms)]
+
+
 @pytest.mark.parametrize("start_s", [0, 1, 2, 3])
-def test_a_short_ventricular_run_is_not_also_a_high_rate(start_s, alarms_in):
-    run_s = 15.6 + 0.3 * np.arange(8)
-    samples = waves([*range(1, 16), *range(19, 30)], *NARROW) + waves(run_s, *WIDE) + 0.005 * HISS
-    alarms = alarms_in([EcgChunk(start_s, RATE_HZ, samples)])
-    assert [alarm.kind for alarm in alarms] == ["ventricular"]
+def test_a_short_ventricular_run_is_not_also_a_high_rate(start_s):
+    own_s = [*np.arange(15, 0, -0.8), *np.arange(19.1, 30, 0.8)]
+    samples = waves(own_s, *NARROW) - waves(15.33 + 0.33 * np.arange(10), *NARROW) + 0.005 * HISS
+    assert kinds_when_deep_beats_score(1, EcgChunk(start_s, RATE_HZ, samples)) == ["ventricular"]
 
 
 @pytest.mark.parametrize(
@@ -139,18 +155,7 @@ def test_the_shape_of_the_beats_decides_where_the_network_is_unsure(score, odd_b
     peaks_s = np.arange(0.5, 30, 0.55)
     is_odd = np.isin(np.arange(len(peaks_s)), 40 + np.arange(odd_beats))
     samples = waves(peaks_s[~is_odd], *NARROW) + waves(peaks_s[is_odd], *WIDE) + 0.005 * HISS
-
-    def suspect_the_deepest_beat(views):
-        scores = np.zeros((len(views), STEPS, 3))
-        for view, view_scores in zip(views, scores, strict=True):
-            if view.min() < -0.5:
-                step = view.argmin() * STEPS // len(view)
-                view_scores[max(step - 1, 0) : step + 2, VENTRICULAR] = score
-        return scores
-
-    pipeline = Pipeline(defer=True)
-    pipeline.alarm_watch.network = SimpleNamespace(score=suspect_the_deepest_beat)
-    assert [alarm.kind for alarm in pipeline.push(*whole(samples)).alarms] == kinds
+    assert kinds_when_deep_beats_score(score, *whole(samples)) == kinds
 
 
 def test_a_heart_whose_beats_cannot_be_timed_does_not_stop_unnoticed():

@@ -35,7 +35,9 @@ def test_every_arrest_of_a_long_resuscitation_is_alarmed_in_time(datasets):
     )
 
 
-@pytest.mark.parametrize("name", ["exports/edf/faros180.EDF", "eegmat/Subject02_1.edf"])
+@pytest.mark.parametrize(
+    "name", ["exports/edf/faros180.EDF", "eegmat/Subject02_1.edf", "eegmat/Subject13_1.edf"]
+)
 def test_a_recorder_with_no_heart_on_it_raises_only_technical_alarms(name, datasets, alarms_in):
     kinds = {alarm.kind for alarm in alarms_in(read_recording(datasets / name).chunks())}
     assert kinds and kinds <= TECHNICAL_KINDS
