@@ -221,7 +221,8 @@ class Workshop:
         own, odd = self.one_of(self.pick(self.beats["narrow"])), self.ventricular_beats()
         size = np.ptp(own) * self.between(0.6, 2.5) * self.pick((-1, 1))
         interval, early = self.rng.uniform(45, 80), self.rng.uniform(0.6, 0.95)
-        beats, intervals = [], []
+        beats: list[Floats] = []
+        intervals: list[float] = []
         while sum(intervals) < VIEW + 200:
             beats += [own] * (count := self.pick((1, 1, 2, 3)))
             intervals += [interval * self.rng.uniform(1, 2 - early)] + [interval] * (count - 1)
@@ -240,7 +241,7 @@ class Workshop:
         samples = self.lay([beat] * len(peaks), peaks, interval)[:VIEW] / (np.ptp(beat) + 1e-6)
         truth = np.zeros((VIEW, 3), np.float16)
         if self.rng.random() < 0.4:
-            lost = int(self.pick(peaks[peaks < 420]) + interval - 20)
+            lost = int(self.pick(peaks[peaks < 420].tolist()) + interval - 20)
             samples[lost:] = samples[lost]
             truth[max(lost - 60, 0) :, PAUSE] = UNKNOWN
             truth[lost:, PAUSE] = 1
