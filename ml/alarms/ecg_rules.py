@@ -217,6 +217,8 @@ class EcgRules:
             episodes.sound("lead_off", "medium", end_s - len(faults) + faults.index(True), fault)
         elif label == "noise" and "lead_off" in episodes.open:
             episodes.hold("lead_off")
+        elif "asystole" in episodes.open or "ventricular" in episodes.open:
+            return  # Fine fibrillation looks like noise. No one must be sent to the electrodes.
         elif label == "noise" and sum(unreadable) >= 0.7 * NOISE_S:
             onset_s = end_s - len(unreadable) + unreadable.index(True)
             if end_s - self._last_beat_s >= 0.7 * NOISE_S or not self._contact.usual():

@@ -35,6 +35,13 @@ def test_every_arrest_of_a_long_resuscitation_is_alarmed_in_time(datasets):
     )
 
 
+def test_fine_fibrillation_does_not_send_anyone_to_check_the_electrodes(datasets):
+    record = next(r for r in records.annotated("vfdb", datasets) if r.name == "426")
+    alarms = alarms_of(record, shipped_network())
+    sounding = {a.kind for a in alarms if a.raised_s <= 690 < (a.cleared_s or np.inf)}
+    assert sounding == {"ventricular"}
+
+
 @pytest.mark.parametrize(
     "name", ["exports/edf/faros180.EDF", "eegmat/Subject02_1.edf", "eegmat/Subject13_1.edf"]
 )
