@@ -15,7 +15,7 @@ def main(argv: list[str]) -> int:
     )
     parser.add_argument("--out", type=Path, required=True, help="the .npz file to write")
     parser.add_argument("--datasets", type=Path, help="default: WBANWEB_DATASETS")
-    parser.add_argument("--epochs", type=positive, default=TRUNK_EPOCHS)
+    parser.add_argument("--epochs", type=positive, default=TRUNK_EPOCHS, help="of each teacher")
     parser.add_argument("--seed", type=whole, default=0)
     parser.add_argument("--checkpoints", type=Path, help="a folder (default: OUT.checkpoints)")
     args = parser.parse_args(argv)

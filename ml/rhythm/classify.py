@@ -18,6 +18,8 @@ MAX_LOST_SHARE = 0.2
 MIN_BEATS = 3
 # Fibrillation is irregular by definition. This is the median change from one interval to the next.
 MIN_AF_IRREGULARITY = 0.03
+# The likeliest label would seldom be a rare one. These were chosen for F1 on the teachers' folds.
+LEANING = np.array([1.0, 1.2, 1.15, 2.5])
 _BATCH_STRIPS = 128
 _BATCH_SAMPLES = 200 * GRID_SAMPLES
 
@@ -36,7 +38,7 @@ def classify_strips(
     """
     network = network or shipped_network()
     probabilities = strip_probabilities(grid, grid_start_s, beats_s, spans, network)
-    chosen = probabilities.argmax(axis=1)
+    chosen = (probabilities * LEANING).argmax(axis=1)
     return [
         Strip(start_s, end_s, LABELS[label], round(float(row[label]), 3))
         for (start_s, end_s), label, row in zip(spans, chosen, probabilities, strict=True)

@@ -11,6 +11,9 @@ RAISE_AFTER_STRIPS = 5
 CLEAR_AFTER_STRIPS = 6
 # A run that has not yet alarmed is forgotten after this long with no strip to support it.
 RUN_EXPIRES_S = 60.0
+# In a recording of about a minute, one odd stretch is a finding. In a longer one it is not.
+FEW_STRIPS = 5
+NORMAL_WEIGHT_AMONG_FEW = 0.4
 _SLACK_S = 1e-6
 
 
@@ -83,4 +86,6 @@ def overall_rhythm(strips: Sequence[Strip]) -> RhythmLabel | None:
     votes = dict.fromkeys(LABELS, 0.0)
     for strip in strips:
         votes[strip.label] += strip.confidence
+    if len(strips) <= FEW_STRIPS:
+        votes["normal"] *= NORMAL_WEIGHT_AMONG_FEW
     return max(LABELS, key=lambda label: votes[label])

@@ -1,3 +1,3 @@
 """Training and scoring the rhythm network. Only this subpackage needs torch."""
 
-TRUNK_EPOCHS = 90
+TRUNK_EPOCHS = 70

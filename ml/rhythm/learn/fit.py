@@ -17,18 +17,22 @@ Batch = tuple[tuple[Tensor, ...], Tensor]
 Curves = dict[str, list[float]]
 
 CLASS_WEIGHTS = (1.0, 1.5, 1.25, 2.0)
-LEARNING_RATE = 4e-3
+LEARNING_RATE = 6e-3
+TEMPERATURE = 2.0  # softens a teacher's odds, so that its second choices count too
 WARM_UP_SHARE = 0.02
 
 
 @dataclass(frozen=True)
 class Course:
-    """What one part of the network is taught, and how."""
+    """What one part of the network is taught, and how.
+
+    A batch's targets are labels, or a teacher's log-odds. A pupil has no records to validate on.
+    """
 
     name: str
     size: int
     batch: Callable[[NDArray[np.intp], np.random.Generator], Batch]
-    validate: Callable[[], float]
+    validate: Callable[[], float] | None
     epochs: int
     batch_size: int
     weight_decay: float
@@ -62,7 +66,7 @@ def fit(
             total += _step(module, course, course.batch(rows, rng), optimisers, done)
             yield done
         module.eval()
-        with torch.no_grad():
+        if course.validate:
             scores.append(course.validate())
         losses.append(total / steps)
         if checkpoint:
@@ -80,11 +84,10 @@ def _step(
     optimisers: list[torch.optim.Optimizer],
     done: float,
 ) -> float:
-    inputs, labels = batch
+    inputs, targets = batch
     with torch.autocast("cpu", enabled=course.half_precision):
         logits = module(*inputs)
-    weights = torch.tensor(CLASS_WEIGHTS)
-    loss = functional.cross_entropy(logits.float(), labels, weights, label_smoothing=0.05)
+    loss = _loss(logits.float(), targets)
     if not math.isfinite(value := loss.item()):
         raise FloatingPointError(f"Training the {course.name} diverged.")
     module.zero_grad()
@@ -96,12 +99,20 @@ def _step(
     return value
 
 
+def _loss(logits: Tensor, targets: Tensor) -> Tensor:
+    if not targets.is_floating_point():
+        weights = torch.tensor(CLASS_WEIGHTS)
+        return functional.cross_entropy(logits, targets, weights, label_smoothing=0.05)
+    own, taught = ((each / TEMPERATURE).log_softmax(1) for each in (logits, targets))
+    return TEMPERATURE**2 * functional.kl_div(own, taught, reduction="batchmean", log_target=True)
+
+
 def _optimisers(module: nn.Module, course: Course) -> list[torch.optim.Optimizer]:
     """Muon for the trunk's inner convolutions, and AdamW for everything else."""
     inner = [each.weight for each in module.modules() if isinstance(each, Convolution)][1:]
     rest = [each for each in module.parameters() if not any(each is one for one in inner)]
     optimisers: list[torch.optim.Optimizer] = [
-        torch.optim.AdamW(rest, weight_decay=course.weight_decay)
+        torch.optim.AdamW(rest, weight_decay=course.weight_decay, fused=True)
     ]
     if inner:
         optimisers.append(

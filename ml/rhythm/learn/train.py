@@ -1,30 +1,36 @@
-"""One seeded, resumable run: the trunk, the beat branch, and the calibration that joins them."""
+"""One seeded, resumable run: an ensemble of teachers, and the one network that learns from them.
 
+Each teacher leaves out a fold of the records. Their answers on those folds calibrate the result.
+"""
+
+import copy
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Generic, TypeVar
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import log_softmax
+from torch import nn
 
 from ml.recording import Floats
-from ml.rhythm.features import BeatFeatures
 from ml.rhythm.layout import LABELS
 from ml.rhythm.learn import TRUNK_EPOCHS
-from ml.rhythm.learn.augment import varied_segments, varied_strip
+from ml.rhythm.learn.courses import BeatLessons, Courses, TrunkLessons
 from ml.rhythm.learn.data import CREDIT, NOISE_CREDIT, Record, load_noise, load_records
 from ml.rhythm.learn.evaluate import label_records
-from ml.rhythm.learn.examples import BLOCK, features_of, middle_strip, segments_of, stacked
-from ml.rhythm.learn.fit import Batch, Course, Curves, fit
+from ml.rhythm.learn.fit import Course, Curves, fit
 from ml.rhythm.learn.modules import BeatBranch, Trunk, folded_weights
-from ml.rhythm.learn.scores import confusion, f1_scores, per_class
+from ml.rhythm.learn.scores import confusion, per_class
 from ml.rhythm.network import RhythmNetwork
+from ml.terminal import Progress
 
-Progress = Callable[[float, str], object]
+Branch = TypeVar("Branch", Trunk, BeatBranch)
+
+TEACHERS = 5
 
 
 def train_network(
@@ -36,147 +42,113 @@ def train_network(
 ) -> RhythmNetwork:
     """`on_progress` may raise to stop. The same call then resumes from `checkpoints`.
 
-    `epochs` is the trunk's; the work on the beat branch is in proportion.
+    `epochs` is each teacher's trunk's; all other work is in proportion.
     """
     on_progress(0, "Reading the records")
-    run = Run(load_records("train", root), load_records("validation", root), load_noise(root), seed)
-    run.keep_checkpoints(checkpoints, epochs)
-
-    def follow(steps: Iterator[float], start: float, end: float, text: str) -> None:
-        for done in steps:
-            on_progress(start + done * (end - start), text)
-
+    records = [*load_records("train", root), *load_records("validation", root)]
+    noise = load_noise(root)
+    folder = checkpoints and _run_folder(checkpoints, records, len(noise), seed, epochs)
+    beats = BeatLessons(records, noise)
+    trunks = School(Trunk, Courses(TrunkLessons(records, noise)), seed, folder)
+    branches = School(BeatBranch, Courses(beats), seed, folder)
+    stages = [
+        (0.64, "Training the trunk's teachers", trunks.train_teachers(epochs)),
+        (0.26, "Training the trunk", trunks.train_pupil(3 * epochs // 2)),
+        (0.05, "Finding beats", beats.prepare(1 + epochs // 10, seed)),
+        (0.03, "Training the beat branch's teachers", branches.train_teachers(1 + epochs // 3)),
+        (0.01, "Training the beat branch", branches.train_pupil(1 + 2 * epochs // 3)),
+    ]
+    done = 0.0
     with torch.random.fork_rng():
-        torch.manual_seed(seed)
-        trunk, branch = Trunk(), BeatBranch()
-        follow(run.train_trunk(trunk, epochs), 0, 0.8, "Training the trunk")
-        follow(run.vary_beats(copies=1 + epochs // 30), 0.8, 0.93, "Finding beats")
-        follow(run.train_branch(branch, 1 + epochs // 3), 0.93, 0.98, "Training the beat branch")
-    network = run.calibrated(trunk, branch)
+        for share, text, steps in stages:
+            for part in steps:
+                on_progress(done + part * share, text)
+            done += share
+    weights = folded_weights(trunks.pupil, branches.pupil)
+    unseen = np.stack([trunks.unseen_logits(), branches.unseen_logits()])
+    network = RhythmNetwork(_calibrated(weights, unseen, [record.label for record in records]))
 
     test, predicted = load_records("test", root), []
-    for done, verdict in enumerate(label_records(test, network)):
-        on_progress(0.98 + 0.02 * done / len(test), "Scoring the test records")
+    for count, verdict in enumerate(label_records(test, network)):
+        on_progress(done + (1 - done) * count / len(test), "Scoring the test records")
         predicted.append(verdict.label)
     data = [
-        f"cinc2017: {len(run.train):,} records to train, {len(run.validation):,} to calibrate "
-        f"and {len(test):,} to test. {CREDIT}",
-        *([f"nstdb: noise added in training. {NOISE_CREDIT}"] if run.noise else []),
+        f"cinc2017: {len(records):,} records to train and calibrate, and {len(test):,} to test. "
+        f"{CREDIT}",
+        *([f"nstdb: noise added in training. {NOISE_CREDIT}"] if noise else []),
     ]
-    metrics = per_class(confusion([record.label for record in test], predicted))
-    about = {"data": data, "seed": seed, "epochs": epochs, "metrics": metrics, "curves": run.curves}
+    about = {
+        "data": data,
+        "seed": seed,
+        "epochs": epochs,
+        "trained_on": ["train", "validation"],
+        "metrics": per_class(confusion([record.label for record in test], predicted)),
+        "curves": trunks.curves | branches.curves,
+    }
     return replace(network, about=about)
 
 
-class Run:
-    def __init__(
-        self,
-        train: Sequence[Record],
-        validation: Sequence[Record],
-        noise: Sequence[Floats],
-        seed: int,
-    ) -> None:
-        self.train, self.validation, self.noise, self.seed = train, validation, noise, seed
-        self.curves: Curves = {}
-        self._folder: Path | None = None
-        self._copies: list[BeatFeatures] = []
-        self._labels: list[int] = []
-        strips = [middle_strip(record.grid) for record in validation]
-        self._truth = np.array([record.label for record in validation])
-        self._segments = torch.from_numpy(segments_of(strips))
-        self._features = features_of(strips)
+@dataclass
+class School(Generic[Branch]):
+    """Trains one branch of the network. `curves` are the first teacher's and the pupil's."""
 
-    def keep_checkpoints(self, folder: Path | None, epochs: int) -> None:
-        """In a folder named for the data and settings, so another run's are never resumed."""
-        if folder:
-            records = [(record.name, record.label) for record in self.train]
-            identity = repr((records, len(self.noise), self.seed, epochs)).encode()
-            self._folder = folder / hashlib.sha256(identity).hexdigest()[:12]
-            self._folder.mkdir(parents=True, exist_ok=True)
+    make: Callable[[], Branch]
+    courses: Courses
+    seed: int
+    folder: Path | None
+    curves: Curves = field(default_factory=dict)
 
-    def train_trunk(self, trunk: Trunk, epochs: int) -> Iterator[float]:
-        def batch(rows: NDArray[np.intp], rng: np.random.Generator) -> Batch:
-            segments, labels = varied_segments([self.train[row] for row in rows], self.noise, rng)
-            return (torch.from_numpy(segments),), torch.tensor(labels)
+    def __post_init__(self) -> None:
+        order = np.random.default_rng(self.seed).permutation(len(self.courses.lessons.records))
+        self.folds = np.array_split(order, TEACHERS)
+        self.teachers: list[Branch] = []
 
-        course = Course(
-            "trunk",
-            len(self.train),
-            batch,
-            lambda: self._mean_f1(self._trunk_logits(trunk)),
-            epochs,
-            batch_size=64,
-            weight_decay=0.02,
-            half_precision=torch.backends.cpu.get_cpu_capability() == "AVX512",
-        )
-        return fit(trunk, course, self.seed, self._checkpoint("trunk.pt"), self.curves)
+    def train_teachers(self, epochs: int) -> Iterator[float]:
+        for index, fold in enumerate(self.folds):
+            torch.manual_seed(self._seed(index))
+            self.teachers.append(teacher := self.make())
+            course = self.courses.for_teacher(teacher, index + 1, fold, epochs)
+            for done in self._fit(teacher, course, index, {} if index else self.curves):
+                yield (index + done) / TEACHERS
 
-    def vary_beats(self, copies: int) -> Iterator[float]:
-        """Detecting beats costs more than an epoch, so a few varied copies are made beforehand."""
-        for copy in range(copies):
-            rng = np.random.default_rng([self.seed, copy, 1])
-            for start in range(0, len(self.train), BLOCK):
-                varied = [
-                    varied_strip(record, self.noise, rng)
-                    if copy
-                    else (middle_strip(record.grid), record.label)
-                    for record in self.train[start : start + BLOCK]
-                ]
-                self._copies.append(features_of([strip for strip, _ in varied]))
-                self._labels += [label for _, label in varied]
-                yield (copy + start / len(self.train)) / copies
+    def train_pupil(self, epochs: int) -> Iterator[float]:
+        self.pupil: Branch = copy.deepcopy(self.teachers[0])
+        course = self.courses.for_pupil(self.teachers, epochs)
+        yield from self._fit(self.pupil, course, TEACHERS, self.curves)
 
-    def train_branch(self, branch: BeatBranch, epochs: int) -> Iterator[float]:
-        features, labels, size = stacked(self._copies), np.array(self._labels), len(self.train)
+    def unseen_logits(self) -> Floats:
+        """For each record, from the teacher that never saw it."""
+        parts = map(self.courses.logits, self.teachers, self.folds)
+        return np.concatenate(list(parts))[np.argsort(np.concatenate(self.folds))]
 
-        def batch(rows: NDArray[np.intp], rng: np.random.Generator) -> Batch:
-            rows = rows + size * rng.integers(len(labels) // size, size=len(rows))
-            return _tensors(features, rows), torch.from_numpy(labels[rows])
+    def _seed(self, index: int) -> int:
+        return (TEACHERS + 1) * self.seed + index
 
-        course = Course(
-            "beat branch",
-            size,
-            batch,
-            lambda: self._mean_f1(self._branch_logits(branch)),
-            epochs,
-            batch_size=128,
-            weight_decay=0.1,
-        )
-        return fit(branch, course, self.seed, self._checkpoint("branch.pt"), self.curves)
-
-    def calibrated(self, trunk: Trunk, branch: BeatBranch) -> RhythmNetwork:
-        """A weight for each branch and an offset for each class, by likelihood on validation."""
-        logits = np.stack([self._trunk_logits(trunk), self._branch_logits(branch)])
-        start = np.array([0.5, 0.5, *[0.0] * len(LABELS)])
-
-        def loss(values: Floats) -> float:
-            joined = log_softmax(np.tensordot(values[:2], logits, 1) + values[2:], axis=1)
-            surprise = -joined[np.arange(len(self._truth)), self._truth].sum()
-            return float(surprise + ((values - start) ** 2).sum())
-
-        values = minimize(loss, start).x.astype(np.float32)
-        weights = folded_weights(trunk, branch)
-        for name, scale in zip(("trunk_output", "beat_output"), values, strict=False):
-            weights[f"{name}.weight"] *= scale
-            weights[f"{name}.bias"] *= scale
-        weights["beat_output.bias"] += values[2:]
-        return RhythmNetwork(weights)
-
-    @torch.no_grad()
-    def _trunk_logits(self, trunk: Trunk) -> Floats:
-        return torch.cat([trunk(part) for part in self._segments.split(32)]).numpy()
-
-    @torch.no_grad()
-    def _branch_logits(self, branch: BeatBranch) -> Floats:
-        return branch(*_tensors(self._features, np.arange(len(self._truth)))).numpy()
-
-    def _mean_f1(self, logits: Floats) -> float:
-        return float(f1_scores(confusion(self._truth, logits.argmax(axis=1))).mean())
-
-    def _checkpoint(self, name: str) -> Path | None:
-        return self._folder / name if self._folder else None
+    def _fit(self, module: nn.Module, course: Course, index: int, into: Curves) -> Iterator[float]:
+        checkpoint = self.folder and self.folder / f"{type(module).__name__}-{index}.pt"
+        return fit(module, course, self._seed(index), checkpoint, into)
 
 
-def _tensors(features: BeatFeatures, rows: NDArray[np.intp]) -> tuple[torch.Tensor, ...]:
-    per_beat = features.per_beat[rows, : max(1, features.counts[rows].max())]
-    return torch.from_numpy(per_beat).float(), torch.from_numpy(features.per_strip[rows])
+def _run_folder(checkpoints: Path, records: Sequence[Record], *settings: int) -> Path:
+    """Named for the data and settings, so that another run's checkpoints are never resumed."""
+    identity = repr(([(record.name, record.label) for record in records], settings)).encode()
+    folder = checkpoints / hashlib.sha256(identity).hexdigest()[:12]
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def _calibrated(weights: dict[str, Floats], logits: Floats, truth: list[int]) -> dict[str, Floats]:
+    """Folds in a weight for each branch and an offset for each class, fitted by likelihood."""
+    start = np.array([0.5, 0.5, *[0.0] * len(LABELS)])
+
+    def loss(values: Floats) -> float:
+        joined = log_softmax(np.tensordot(values[:2], logits, 1) + values[2:], axis=1)
+        surprise = -joined[np.arange(len(truth)), truth].sum()
+        return float(surprise + ((values - start) ** 2).sum())
+
+    values = minimize(loss, start).x.astype(np.float32)
+    for name, scale in zip(("trunk_output", "beat_output"), values, strict=False):
+        weights[f"{name}.weight"] *= scale
+        weights[f"{name}.bias"] *= scale
+    weights["beat_output.bias"] += values[2:]
+    return weights

@@ -80,3 +80,11 @@ def test_alarms_alternate_and_repeated_strips_change_nothing(letters):
 )
 def test_a_recording_takes_its_commonest_label_unless_fibrillation_was_sustained(letters, label):
     assert overall_rhythm(strips(letters)) == label
+
+
+def test_one_odd_strip_is_a_finding_in_a_minute_and_not_in_an_hour():
+    def rhythm(count):
+        labels = ["other"] + ["normal"] * (count - 1)
+        return overall_rhythm([Strip(10 * n, 10 * n + 30, x, 0.9) for n, x in enumerate(labels)])
+
+    assert (rhythm(3), rhythm(360)) == ("other", "normal")

@@ -29,7 +29,7 @@ def called(records):
 
 
 def test_unseen_records_are_labelled_well(records, called):
-    assert f1_scores(confusion([record.label for record in records], called))[:3].mean() > 0.75
+    assert f1_scores(confusion([record.label for record in records], called))[:3].mean() > 0.78
 
 
 @pytest.mark.parametrize("change", CHANGES)

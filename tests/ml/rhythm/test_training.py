@@ -38,18 +38,19 @@ def test_numpy_and_torch_give_the_same_log_odds(real_ecg):
 
 
 def test_an_interrupted_run_resumes_and_ends_with_the_same_weights(tiny_cinc, tmp_path):
-    def stop_in_third_epoch(share, step):
-        if share > 0.7:
+    def stop_in_the_trunks_third_epoch(share, step):
+        if share > 0.85:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        train_network(tiny_cinc, 1, 3, tmp_path, stop_in_third_epoch)
+        train_network(tiny_cinc, 1, 2, tmp_path, stop_in_the_trunks_third_epoch)
     steps = []
-    resumed = train_network(tiny_cinc, 1, 3, tmp_path, lambda share, step: steps.append(step))
+    resumed = train_network(tiny_cinc, 1, 2, tmp_path, lambda share, step: steps.append(step))
+    assert steps.count("Training the trunk's teachers") == 0
     assert steps.count("Training the trunk") == 1
 
     out = tmp_path / "unbroken.npz"
-    train_rhythm.main(["--out", str(out), "--datasets", str(tiny_cinc), "--seed=1", "--epochs=3"])
+    train_rhythm.main(["--out", str(out), "--datasets", str(tiny_cinc), "--seed=1", "--epochs=2"])
     unbroken = RhythmNetwork.from_bytes(out.read_bytes())
     assert unbroken.about == resumed.about
     assert all(np.array_equal(resumed.weights[k], array) for k, array in unbroken.weights.items())
