@@ -81,7 +81,8 @@ export class Sweep {
       this.#head = Math.max(this.#head, this.#end - this.#slack);
       this.#surface.redraw();
     } else if (to > from) {
-      this.#erase(from + this.#gap, to + this.#gap);
+      // From within the gap, since the oldest stroke reaches into it by its own width.
+      this.#erase(from + this.#gap / 2, to + this.#gap);
       this.#draw(from - 1, to);
     }
   }

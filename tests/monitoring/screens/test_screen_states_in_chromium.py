@@ -184,6 +184,37 @@ def test_a_page_that_has_just_opened_draws_the_ecg_that_came_before(
     wait_for_ink(ward.page, ".tile canvas", at_least=1000)
 
 
+# A saw-tooth is drawn whole, then missing samples sweep over it once.
+INK_BEFORE_AND_AFTER = """async (width) => {
+  const { Sweep } = await import("/static/js/charts/sweep.js");
+  const [height, rate_hz] = [120, 250];
+  const context = new OffscreenCanvas(width, height).getContext("2d");
+  const sweep = new Sweep({ context, width, height, redraw() {} }, false);
+  const ink = () => context.getImageData(0, 0, width, height).data.filter(Boolean).length;
+  const play = (from, to, sample) => {
+    for (let start_s = from; start_s < to; start_s++) {
+      sweep.add({ start_s, rate_hz, mv: Array.from({ length: rate_hz }, (_, at) => sample(at)) });
+      for (let frame = 0; frame < 60; frame++) sweep.advance(1 / 60);
+    }
+  };
+  play(0, 10, (at) => at % 2);
+  play(10, 13, () => null);
+  context.clearRect(0, 0, width, height);
+  sweep.drawAll();
+  const before = ink();
+  play(13, 16, () => null);
+  return [before, ink()];
+}"""
+
+
+def test_the_eraser_leaves_no_stroke_that_could_pass_for_a_beat(new_page):
+    page = new_page()
+    page.goto("/login/")
+    for width in range(320, 326):  # What is left depends on where a pixel's edge falls.
+        before, after = page.evaluate(INK_BEFORE_AND_AFTER, width)
+        assert (before > 1000, after) == (True, 0)
+
+
 def test_the_page_warns_while_the_browser_blocks_sound(server, new_page, account):
     start_session(server, account)
     page = new_page(account)
