@@ -24,7 +24,13 @@ class Convolution(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         channels, width, stride = self.layer
         kernel = self.weight.view(channels, 1, width, -1).permute(0, 3, 1, 2)
-        y = functional.conv2d(x, kernel, stride=(1, stride), padding=(0, self.layer.padding))
+        padding = self.layer.padding
+        if x.shape[-1] % stride:
+            # For such a length, torch's half-precision kernel on Intel AMX gives wrong gradients
+            # when it has several threads. Padding by hand, as far as is read, avoids that kernel.
+            spare = (x.shape[-1] + 2 * padding - width) % stride
+            x, padding = functional.pad(x, (padding, padding - spare)), 0
+        y = functional.conv2d(x, kernel, stride=(1, stride), padding=(0, padding))
         y = functional.relu(self.norm(y), inplace=True)
         return x + y if stride == 1 else y
 

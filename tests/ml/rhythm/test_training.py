@@ -8,6 +8,7 @@ from ml.rhythm import RhythmNetwork
 from ml.rhythm.classify import embed_strips
 from ml.rhythm.features import beat_features
 from ml.rhythm.learn import scores
+from ml.rhythm.learn.courses import HALF_PRECISION
 from ml.rhythm.learn.data import load_records, part_of
 from ml.rhythm.learn.examples import end_to_end, segments_of
 from ml.rhythm.learn.modules import BeatBranch, Trunk, folded_weights
@@ -35,6 +36,21 @@ def test_numpy_and_torch_give_the_same_log_odds(real_ecg):
     network = RhythmNetwork(folded_weights(trunk, branch))
     logits = network.logits(embed_strips(grid, bounds, network)[0], features)
     assert np.stack(logits) == pytest.approx(expected, abs=1e-4)
+
+
+def test_gradients_do_not_depend_on_the_number_of_threads():
+    def gradient(threads):
+        torch.set_num_threads(threads)
+        torch.manual_seed(0)
+        trunk, segments = Trunk().eval(), torch.randn(16, 3, 1000, requires_grad=True)
+        with torch.autocast("cpu", enabled=HALF_PRECISION):
+            trunk(segments).float().square().sum().backward()
+        return segments.grad
+
+    before = torch.get_num_threads()
+    one, two = gradient(1), gradient(2)
+    torch.set_num_threads(before)
+    assert (one - two).abs().max() < 0.02 * one.abs().max()
 
 
 def test_an_interrupted_run_resumes_and_ends_with_the_same_weights(tiny_cinc, tmp_path):
