@@ -21,6 +21,7 @@ ANNOUNCE_EVERY_S = 1.0
 WORKER_GONE_AFTER_S = 8.0
 CLASSIFIER_BEHIND_S = 15.0
 LOW_DISK_BYTES = 200 * 2**20
+ALARMS_STILL_WORK = "Arrest and heart-rate alarms still work."
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,17 +46,16 @@ class Health:
     disk_free_bytes: int
 
     def problems(self) -> list[Problem]:
-        unaffected = "Arrest and heart-rate alarms still work."
         found = [] if self.database else [DATABASE_DOWN]
         if not self.broker:
             text = "The message broker is down, so rhythm labels and background jobs wait."
-            found.append(Problem("broker", f"{text} {unaffected}"))
+            found.append(Problem("broker", f"{text} {ALARMS_STILL_WORK}"))
         elif not self.live_workers:
             text = "The rhythm classifier is down, so atrial fibrillation is not detected."
-            found.append(Problem("classifier", f"{text} {unaffected}"))
+            found.append(Problem("classifier", f"{text} {ALARMS_STILL_WORK}"))
         elif self.classifier_lag_s > CLASSIFIER_BEHIND_S:
             text = f"The rhythm classifier is {self.classifier_lag_s:.0f} s behind."
-            found.append(Problem("classifier", f"{text} {unaffected}"))
+            found.append(Problem("classifier", f"{text} {ALARMS_STILL_WORK}"))
         if self.broker and not self.batch_workers:
             found.append(Problem("jobs", "No worker is running for uploads and training."))
         if self.disk_free_bytes < LOW_DISK_BYTES:

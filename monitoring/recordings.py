@@ -71,13 +71,20 @@ def joined(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
         yield whole_run()
 
 
-def read_chunks(session_id: int, start_s: float = 0, end_s: float = math.inf) -> Iterator[Chunk]:
+def read_chunks(
+    session_id: int,
+    start_s: float = 0,
+    end_s: float = math.inf,
+    row_ids: tuple[int, int] | None = None,
+) -> Iterator[Chunk]:
     """Stored chunks in time order, a page at a time, from those that may reach `start_s`."""
 
     def pages() -> Iterator[Chunk]:
         rows = SignalChunk.objects.filter(session_id=session_id).order_by("start_s", "id")
         if math.isfinite(end_s):
             rows = rows.filter(start_s__lt=end_s)
+        if row_ids:
+            rows = rows.filter(id__range=row_ids)
         after_s, after_id = start_s - SignalChunk.MAX_ECG_S, 0
         while True:
             rest = rows.filter(start_s__gte=after_s)

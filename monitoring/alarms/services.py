@@ -7,6 +7,7 @@ from datetime import timedelta
 
 from django.db import transaction
 from django.db.models import QuerySet
+from django.db.models.functions import Greatest
 from django.utils import timezone
 
 from ml import results
@@ -18,11 +19,17 @@ from patients.models import User
 
 SILENCE_BEFORE_ALARM_S = 10.0
 SAME_ONSET_S = 0.5
+SAME_RAISING_S = 10.0
+FROM_SIGNAL_ALONE = ("asystole", "ventricular", "low_rate", "high_rate", "lead_off", "noise")
+FROM_WORKERS = ("af", "high_stress")
 URGENCY = {"low": 0, "medium": 1, "high": 2}
 
 
 def store_alarms(
-    session_id: int, found: Iterable[results.Alarm], is_late: Callable[[results.Alarm], bool]
+    session_id: int,
+    found: Iterable[results.Alarm],
+    is_late: Callable[[results.Alarm], bool],
+    may_reopen: bool = False,
 ) -> dict[int, bool]:
     """Store each episode once, however often it is reported. Says which rows changed, by id."""
     stored: dict[str, list[Alarm]] = defaultdict(list)
@@ -31,7 +38,7 @@ def store_alarms(
     changed: dict[int, bool] = {}
     for alarm in found:
         if same := _same_episode(stored[alarm.kind], alarm):
-            changed[same.pk] = _update(same, alarm) or changed.get(same.pk, False)
+            changed[same.pk] = _update(same, alarm, may_reopen) or changed.get(same.pk, False)
         else:
             fields = {name: getattr(alarm, name) for name in Alarm.FIELDS}
             same = Alarm.objects.create(session_id=session_id, late=is_late(alarm), **fields)
@@ -44,11 +51,14 @@ def _same_episode(rows: list[Alarm], alarm: results.Alarm) -> Alarm | None:
     for row in rows:
         if abs(row.onset_s - alarm.onset_s) <= SAME_ONSET_S:
             return row
-    if alarm.kind not in ("af", "high_stress"):
+    if alarm.kind == Alarm.Kind.LINK_LOST:
         return None
-    # These rest on a worker's results, so an onset can move once late ones are in.
+    # An onset can move: far once a worker's late results are in, and a little between pipelines
+    # that did not start at the same time.
+    apart_s = math.inf if alarm.kind in FROM_WORKERS else SAME_RAISING_S
     for row in rows:
-        if row.raised_s < _end_s(alarm) and alarm.raised_s < _end_s(row):
+        overlaps = row.raised_s < _end_s(alarm) and alarm.raised_s < _end_s(row)
+        if overlaps and abs(row.raised_s - alarm.raised_s) <= apart_s:
             return row
     return None
 
@@ -57,10 +67,11 @@ def _end_s(alarm: Alarm | results.Alarm) -> float:
     return math.inf if alarm.cleared_s is None else alarm.cleared_s
 
 
-def _update(row: Alarm, alarm: results.Alarm) -> bool:
+def _update(row: Alarm, alarm: results.Alarm, may_reopen: bool) -> bool:
     changes: dict[str, object] = {}
-    if alarm.cleared_s is not None and max(alarm.cleared_s, row.raised_s) != row.cleared_s:
-        changes["cleared_s"] = max(alarm.cleared_s, row.raised_s)
+    cleared_s = None if alarm.cleared_s is None else max(alarm.cleared_s, row.raised_s)
+    if cleared_s != row.cleared_s and (may_reopen or cleared_s is not None):
+        changes["cleared_s"] = cleared_s
     if URGENCY[alarm.priority] > URGENCY[row.priority]:
         # What was acknowledged was the milder alarm, so this one must sound again.
         changes |= {"priority": alarm.priority, "acknowledged_at": None, "acknowledged_by": None}
@@ -70,6 +81,14 @@ def _update(row: Alarm, alarm: results.Alarm) -> bool:
         setattr(row, name, value)
     row.save(update_fields=list(changes))
     return bool(changes)
+
+
+def clear_other_alarms(session: Session, found_ids: Iterable[int]) -> list[int]:
+    """End the alarms that a replay of the whole signal did not find: nothing else ever would."""
+    ongoing = session.alarms.filter(kind__in=FROM_SIGNAL_ALONE, cleared_s=None)
+    ids = list(set(ongoing.values_list("pk", flat=True)).difference(found_ids))
+    ongoing.filter(pk__in=ids).update(cleared_s=Greatest("raised_s", round(session.duration_s, 3)))
+    return ids
 
 
 def watch_links() -> None:

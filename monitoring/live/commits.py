@@ -11,7 +11,7 @@ from django.utils import timezone
 
 from ml.recording import Chunk, Fix
 from ml.signal.series import Beats
-from monitoring.alarms.services import store_alarms
+from monitoring.alarms.services import clear_other_alarms, store_alarms
 from monitoring.live.clock import StreamClock
 from monitoring.live.events import Event, alarm_events, event, session_events
 from monitoring.live.frames import PositionFrame, SkipFrame
@@ -153,9 +153,11 @@ def commit_findings(streams: Sequence[Stream]) -> list[Event]:
                 event("window", patient_id, pk, {n: getattr(w, n) for n in Window.FIELDS})
                 for w in found.windows
             ]
-            if found.alarms:
-                alarms = store_alarms(pk, found.alarms, stream.is_late)
+            if found.alarms or found.alarms_are_all:
+                alarms = store_alarms(pk, found.alarms, stream.is_late, found.alarms_are_all)
                 changed_alarms += [alarm_id for alarm_id, changed in alarms.items() if changed]
+                if found.alarms_are_all:
+                    changed_alarms += clear_other_alarms(stream.session, alarms)
             if found.baseline_changed:
                 baseline = asdict(stream.baseline) if stream.baseline else None
                 Session.objects.filter(pk=pk).update(baseline=baseline)

@@ -15,7 +15,7 @@ from dataclasses import asdict
 from django.db import Error as DatabaseError
 from django.db import connection
 
-from monitoring.health import Problem
+from monitoring.health import ALARMS_STILL_WORK, Problem
 from monitoring.live import sockets
 from monitoring.live.answers import collect_answers
 from monitoring.live.commits import Batch, commit_findings, commit_frames, next_batch, still_ours
@@ -31,7 +31,8 @@ logger = logging.getLogger(__name__)
 GROUP_FOR_S = 0.05
 STREAMS_A_COMMIT = 128
 ANALYSIS_TURN_S = 0.03
-CATCH_UP_TURN_S = 0.05
+LINK_TURN_S = 0.05
+REPLAY_TURN_S = 0.05
 FINDINGS_EVERY_S = 0.25
 REVIEW_EVERY_S = 1.0
 KEEP_UNLINKED_S = 900.0
@@ -62,11 +63,18 @@ class Ingest:
         if self.fault:
             text = f"Signals cannot be stored ({self.fault}). Patients are not being monitored"
             return [Problem("storage", f"{text}: check on them.")]
-        delay_s = max((stream.link.waited_s() for stream in list(self.streams.values())), default=0)
+        streams, problems = list(self.streams.values()), []
+        delay_s = max((stream.link.waited_s() for stream in streams), default=0)
         if delay_s > OVERLOADED_S:
             text = f"The server is overloaded: signals and alarms are up to {delay_s:.0f} s behind."
-            return [Problem("overload", text)]
-        return []
+            problems.append(Problem("overload", text))
+        takeovers = filter(None, (stream.takeover for stream in streams))
+        if any(time.monotonic() - takeover.began > OVERLOADED_S for takeover in takeovers):
+            text = (
+                "After a restart, variability, stress and rhythm are catching up for some patients."
+            )
+            problems.append(Problem("replay", f"{text} {ALARMS_STILL_WORK}"))
+        return problems
 
     def _run(self) -> None:
         while True:
@@ -79,7 +87,7 @@ class Ingest:
                 self._note_fault(error)
                 time.sleep(0.5)
             streams = self.streams.values()
-            if any(stream.link.queue or stream.history or stream.unanalysed for stream in streams):
+            if self._arrivals or any(s.link.queue or s.takeover or s.unanalysed for s in streams):
                 self._work.set()
             if not any(stream.unanalysed for stream in streams):
                 time.sleep(max(0, began + GROUP_FOR_S - time.monotonic()))
@@ -99,11 +107,11 @@ class Ingest:
             self._arrivals.popleft().refuse(sockets.TRY_AGAIN, f"Try again: {fault}.")
 
     def turn(self) -> None:
-        while self._arrivals:
-            self._link(self._arrivals[0])
-            self._arrivals.popleft()
-        self._catch_up()
-        waiting = [s for s in self.streams.values() if s.link.queue and not s.history]
+        if self._arrivals:
+            self._admit()
+        else:
+            self._replay()
+        waiting = [stream for stream in self.streams.values() if stream.link.queue]
         waiting.sort(key=lambda stream: stream.served)
         spare_s = ANALYSIS_TURN_S if len(waiting) <= STREAMS_A_COMMIT // 2 else 0.0
         if waiting:
@@ -115,6 +123,13 @@ class Ingest:
             self._review()
             collect_answers(list(self.streams.values()))
         self.fault = ""
+
+    def _admit(self) -> None:
+        """Briefly, so that running streams go on when a whole ward moves over."""
+        deadline = time.monotonic() + LINK_TURN_S
+        while self._arrivals and time.monotonic() < deadline:
+            self._link(self._arrivals[0])
+            self._arrivals.popleft()
 
     def _link(self, link: Link) -> None:
         """Give a session to its newest sender: the one before may be a dead connection."""
@@ -137,20 +152,17 @@ class Ingest:
         self.streams[session.pk] = stream
         link.reply({"type": "ready", "next_seq": session.next_seq, "session": session.pk})
 
-    def _catch_up(self) -> None:
-        """Replay stored signal into new pipelines, briefly, so that running streams go on."""
-        deadline = time.monotonic() + CATCH_UP_TURN_S
-        for stream in [stream for stream in self.streams.values() if stream.history]:
-            while stream.history and time.monotonic() < deadline:
+    def _replay(self) -> None:
+        """Replay stored signal into new pipelines, briefly, and the shortest session first."""
+        deadline = time.monotonic() + REPLAY_TURN_S
+        behind = [stream for stream in self.streams.values() if stream.takeover]
+        for stream in sorted(behind, key=lambda stream: stream.session.duration_s):
+            while stream.takeover and time.monotonic() < deadline:
                 try:
-                    chunk = next(stream.history, None)
+                    stream.replay_some(stream.takeover)
                 except DatabaseError:
                     self._drop(stream, sockets.TRY_AGAIN, "Try again: the database failed.")
                     raise
-                if chunk is None:
-                    stream.history = None
-                    break
-                stream.analyse(chunk)
                 collect_answers([stream])
 
     def _serve(self, streams: list[Stream], spare_s: float) -> None:

@@ -3,10 +3,8 @@
 Nothing here outlives the process: a Stream is rebuilt from the stored signal.
 """
 
-import logging
 import math
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,7 +12,8 @@ import numpy as np
 from django.db.models import Max
 
 from ml import results
-from ml.pipeline import Pipeline
+from ml.analysis import final_alarms
+from ml.context import Context
 from ml.recording import Chunk, EcgChunk, Fix, Floats, RrChunk
 from ml.signal.series import Beats
 from ml.stress import AWAITING_WORKER
@@ -22,11 +21,11 @@ from ml.track import MovementWatch
 from monitoring.context import build_context
 from monitoring.live.clock import StreamClock
 from monitoring.live.events import Event, event
+from monitoring.live.guarded import GuardedPipeline
 from monitoring.live.link import Link
+from monitoring.live.takeover import Takeover
 from monitoring.models import Session
-from monitoring.recordings import as_chunk, joined, read_chunks, read_track
-
-logger = logging.getLogger(__name__)
+from monitoring.recordings import as_chunk, joined, read_track
 
 SHOWN_S = 10.0
 LATE_S = 15.0
@@ -41,12 +40,14 @@ class Findings:
     windows: list[results.Window] = field(default_factory=list)
     strips_due: list[tuple[float, float]] = field(default_factory=list)
     alarms: list[results.Alarm] = field(default_factory=list)
+    alarms_are_all: bool = False  # that the session has had
     baseline_changed: bool = False
 
     @property
     def are_due(self) -> bool:
         """Beats alone wait for the next window, which saves nine commits in ten."""
-        return bool(self.windows or self.strips_due or self.alarms or self.baseline_changed)
+        changed = self.alarms_are_all or self.baseline_changed
+        return bool(self.windows or self.strips_due or self.alarms or changed)
 
 
 class Stream:
@@ -56,7 +57,7 @@ class Stream:
         self.clock = StreamClock(
             session.clock_origin, _last_chunk(session, ecg=True), _last_chunk(session, ecg=False)
         )
-        self.pipeline = Pipeline(build_context(session), defer=True)
+        self.pipeline = GuardedPipeline(build_context(session), session.pk)
         self.movement = MovementWatch()
         self.movement.add(read_track(session.pk))
         self.context_version = session.context_version
@@ -69,7 +70,9 @@ class Stream:
         self.strips_awaited: list[float] = []
         self.stress_awaited: list[float] = []
         self.duration_when_linked_s = session.duration_s
-        self.history: Iterator[Chunk] | None = read_chunks(session.pk) if session.kind else None
+        self.takeover = Takeover(session, self.pipeline.context) if session.kind else None
+        if self.takeover:
+            self.findings.alarms += self.takeover.look_back()
         self._stored_until = {
             name: getattr(session, name).aggregate(end=Max("end_s"))["end"] or -math.inf
             for name in ("beat_blocks", "windows", "strips")
@@ -78,13 +81,18 @@ class Stream:
 
     def read_context(self, version: int) -> None:
         self.session.refresh_from_db(fields=["paced", "known_af"])
-        self.pipeline.context = build_context(self.session)
+        self._use(build_context(self.session))
         self.context_version = version
 
     def follow(self, fixes: list[Fix]) -> None:
         """Extend the known movement without reading the whole track again."""
         self.movement.stretches = self.pipeline.context.moving
-        self.pipeline.context = replace(self.pipeline.context, moving=self.movement.add(fixes))
+        self._use(replace(self.pipeline.context, moving=self.movement.add(fixes)))
+
+    def _use(self, context: Context) -> None:
+        self.pipeline.context = context
+        if self.takeover:
+            self.takeover.lookout.context = context
 
     def put(self, chunk: Chunk) -> None:
         if not self.unanalysed:
@@ -99,18 +107,22 @@ class Stream:
     def analyse_waiting(self) -> None:
         """Frames that have waited are joined, and then cost little more than one does."""
         chunks, self.unanalysed = self.unanalysed, []
-        self._unshown_beats_s += [self.analyse(chunk).beats_s for chunk in joined(chunks)]
+        for chunk in joined(chunks):
+            if self.takeover:
+                update = self.takeover.watch(chunk)
+                self.findings.alarms += update.alarms
+            else:
+                self.keep(update := self.pipeline.push(chunk))
+            self._unshown_beats_s.append(update.beats_s)
 
-    def analyse(self, chunk: Chunk) -> results.Update:
-        try:
-            update = self.pipeline.push(chunk)
-        except Exception:
-            # A fault on one odd chunk must not leave the patient unwatched from then on.
-            logger.exception("The pipeline failed in session %s, and restarts.", self.session.pk)
-            self.pipeline = Pipeline(self.pipeline.context, defer=True)
-            return results.Update()
-        self.keep(update)
-        return update
+    def replay_some(self, takeover: Takeover) -> None:
+        """Once it has seen all that is stored, the pipeline relieves the lookout."""
+        if (chunk := next(takeover.history, None)) is not None:
+            self.keep(self.pipeline.push(chunk))
+            return
+        self.analyse_waiting()
+        self.findings.alarms, self.findings.alarms_are_all = final_alarms(takeover.replayed), True
+        self.takeover = None
 
     def keep(self, update: results.Update) -> None:
         """Note what is new. While history is replayed, most of it is stored already."""
@@ -123,7 +135,7 @@ class Stream:
         found.strips_due += [
             span for span in update.strips_due if span[1] > stored.get("strips", 0)
         ]
-        found.alarms += update.alarms
+        (self.takeover.replayed if self.takeover else found.alarms).extend(update.alarms)
         self.strips_awaited += [end_s for _, end_s in update.strips_due]
         self.stress_awaited += [
             window.end_s for window in update.windows if window.stress_withheld == AWAITING_WORKER
@@ -141,7 +153,8 @@ class Stream:
         return outruns_time and time.time() - (self.clock.origin or 0) - alarm.raised_s > LATE_S
 
     def signal_event(self, chunk: Chunk) -> Event:
-        status, session = self.pipeline.status, self.session
+        session = self.session
+        status = (self.takeover.lookout if self.takeover else self.pipeline).status
         beats_s, self._unshown_beats_s = np.concatenate([[], *self._unshown_beats_s]), []
         fields: dict[str, Any] = {
             "seq": session.next_seq - 1,

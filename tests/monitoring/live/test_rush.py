@@ -1,16 +1,12 @@
 """The ingest thread, turn by turn, when it has no time to spare for analysis."""
 
-import asyncio
-
 import numpy as np
-import orjson
 import pytest
 
 from monitoring import sessions
-from monitoring.live import ingest as ingest_module
-from monitoring.live.frames import EcgFrame, Hello
-from monitoring.live.link import Link
+from monitoring.live import ingest
 from patients.models import Patient
+from tests.support.ingest import RATE_HZ, WebProcess, of_type, stillness
 
 ARREST_AT_S = 30
 
@@ -18,34 +14,15 @@ ARREST_AT_S = 30
 @pytest.fixture
 def run(db, real_ecg, monkeypatch):
     """Streams real ECG, then a simulated asystole. Gives the events that followed each frame."""
-    mv, rate_hz = real_ecg
-    before = mv[: ARREST_AT_S * 360]
-    still = before[-1] + np.random.default_rng(0).normal(0, 0.01, 12 * 360).round(3)
-    seconds = np.concatenate([before, still]).reshape(-1, 360)
+    before = real_ecg[0][: ARREST_AT_S * RATE_HZ]
     patient = Patient.objects.create(name="A", mrn="1")
 
-    async def new_link(token):
-        return Link(Hello(token))
-
     def stream(spare_s):
-        link = loop.run_until_complete(new_link(sessions.start_session(patient, None)[1]))
-        ingest, after_each = ingest_module.Ingest(), []
-        monkeypatch.setattr(ingest_module, "ANALYSIS_TURN_S", spare_s)
-        monkeypatch.setattr(ingest_module.hub, "announce", lambda e: after_each[-1].extend(e))
-        ingest.attach(link)
-        for seq, second in enumerate(seconds):
-            after_each.append([])
-            link.put(EcgFrame(seq, 1e9 + seq, rate_hz, second), size=0)
-            ingest.turn()
-        return [[orjson.loads(event.json) for event in events] for events in after_each]
+        monkeypatch.setattr(ingest, "ANALYSIS_TURN_S", spare_s)
+        process = WebProcess(sessions.start_session(patient, None)[1], monkeypatch)
+        return process.send_ecg(np.concatenate([before, stillness(before, 12)]))
 
-    loop = asyncio.new_event_loop()
-    yield stream
-    loop.close()
-
-
-def of_type(type_, after_each):
-    return [(at, e) for at, events in enumerate(after_each) for e in events if e["type"] == type_]
+    return stream
 
 
 def test_in_a_rush_each_frame_is_shown_at_once_and_an_arrest_waits_two_frames_at_most(run):

@@ -1,0 +1,26 @@
+"""The pipeline as a live stream runs it."""
+
+import logging
+
+from ml.context import Context
+from ml.pipeline import Pipeline
+from ml.recording import Chunk
+from ml.results import Update
+
+logger = logging.getLogger(__name__)
+
+
+class GuardedPipeline(Pipeline):
+    """A fault on one odd chunk must not leave the patient unwatched from then on."""
+
+    def __init__(self, context: Context, session_id: int) -> None:
+        super().__init__(context, defer=True)
+        self._session_id = session_id
+
+    def push(self, chunk: Chunk) -> Update:
+        try:
+            return super().push(chunk)
+        except Exception:
+            logger.exception("The pipeline failed in session %s, and restarts.", self._session_id)
+            super().__init__(self.context, defer=True)
+            return Update()

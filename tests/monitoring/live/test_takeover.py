@@ -1,0 +1,150 @@
+"""A new web process takes a session over, and has not yet replayed its stored signal."""
+
+import numpy as np
+import pytest
+
+from ml.analysis import analyze
+from monitoring import sessions
+from monitoring.alarms.services import acknowledge
+from monitoring.context import build_context
+from monitoring.live import ingest
+from monitoring.recordings import stored_recording
+from monitoring.results import read_beats
+from patients.models import Patient, User
+from tests.support.hearts import ecg_of
+from tests.support.ingest import RATE_HZ, WebProcess, of_type, stillness
+
+
+class Bed:
+    def __init__(self, monkeypatch):
+        patient = Patient.objects.create(name="A", mrn="1", hr_low_bpm=45)
+        self.session, self._token = sessions.start_session(patient, None)
+        self._monkeypatch = monkeypatch
+        monkeypatch.setattr(ingest, "FINDINGS_EVERY_S", 0)
+        monkeypatch.setattr(ingest, "ANALYSIS_TURN_S", 60)
+
+    def restart(self):
+        self._monkeypatch.setattr(ingest, "REPLAY_TURN_S", 0)
+        self.process = WebProcess(self._token, self._monkeypatch)
+        return self.process
+
+    def finish_replay(self):
+        self._monkeypatch.setattr(ingest, "REPLAY_TURN_S", 60)
+        self.process.turn()
+        assert self.process.stream.takeover is None
+
+    def alarms(self, kind):
+        return list(self.session.alarms.filter(kind=kind))
+
+    def assert_as_if_unbroken(self):
+        self.session.refresh_from_db()
+        whole = analyze(stored_recording(self.session), build_context(self.session))
+        assert [alarm.as_result() for alarm in self.session.alarms.order_by("onset_s")] == (
+            whole.alarms
+        )
+        ends_s = list(self.session.windows.values_list("end_s", flat=True))
+        assert ends_s == [window.end_s for window in whole.windows if window.end_s <= ends_s[-1]]
+        assert ends_s[-1] > whole.duration_s - 15
+        beats_s = read_beats(self.session.pk).times_s
+        assert beats_s == pytest.approx(whole.beats_s[: len(beats_s)], abs=1e-3)
+        assert beats_s[-1] > whole.duration_s - 15
+
+
+@pytest.fixture
+def bed(db, monkeypatch):
+    return Bed(monkeypatch)
+
+
+@pytest.fixture
+def beating():
+    """Synthetic ECG of 60 bpm."""
+    return lambda seconds: ecg_of(np.arange(seconds) + 0.5, RATE_HZ).round(3)
+
+
+def test_an_arrest_sounds_in_time_and_once(bed, real_ecg):
+    mv = real_ecg[0]
+    bed.restart().send_ecg(mv[: 100 * RATE_HZ])
+    before = mv[100 * RATE_HZ : 105 * RATE_HZ]
+    shown = bed.restart().send_ecg(before)
+    assert all(signal["hr_bpm"] > 50 for _, signal in of_type("signal", shown))
+    assert len(of_type("signal", shown)) == 5
+
+    at, alarm = of_type("alarm", bed.process.send_ecg(stillness(before, 12)))[0]
+    assert (alarm["kind"], alarm["late"]) == ("asystole", False)
+    assert at + 1 <= 10
+
+    after = mv[105 * RATE_HZ : 150 * RATE_HZ]
+    after = (after - after[0] + before[-1]).round(3)
+    bed.process.send_ecg(after[: 20 * RATE_HZ])
+    assert bed.alarms("asystole")[0].cleared_s
+    bed.finish_replay()
+    bed.process.send_ecg(after[20 * RATE_HZ :])
+    bed.assert_as_if_unbroken()
+
+
+@pytest.mark.parametrize("stopped_for_s", [2, 8, 38, 45, 70])
+def test_an_arrest_across_the_restart_stays_one_open_alarm(bed, beating, stopped_for_s):
+    before = beating(80)
+    still = stillness(before, stopped_for_s + 25)
+    bed.restart().send_ecg(np.concatenate([before, still[: stopped_for_s * RATE_HZ]]))
+    bed.restart().send_ecg(still[stopped_for_s * RATE_HZ :])
+    assert [(a.kind, a.cleared_s) for a in bed.session.alarms.all()] == [("asystole", None)]
+    bed.finish_replay()
+    bed.process.send_ecg(beating(20))
+    bed.assert_as_if_unbroken()
+
+
+def test_an_alarm_that_died_with_its_process_sounds_on_reconnection(bed, beating):
+    before = beating(80)
+    bed.restart().send_ecg(np.concatenate([before, stillness(before, 9)]))
+    bed.session.alarms.all().delete()
+    bed.restart()
+    assert [alarm.cleared_s for alarm in bed.alarms("asystole")] == [None]
+
+
+def test_an_old_alarm_sounds_again_if_it_gets_worse_and_so_does_the_next(bed):
+    bed.restart().send_rr([1000] * 20 + [1500] * 100)
+    (slow,) = bed.alarms("low_rate")
+    acknowledge(slow, User.objects.create(username="t"))
+    bed.restart().send_rr([1500] * 10)
+    (slow,) = bed.alarms("low_rate")
+    assert (slow.priority, slow.acknowledged_at is None) == ("medium", False)
+
+    bed.process.send_rr([2200] * 5)
+    (slow,) = bed.alarms("low_rate")
+    assert (slow.priority, slow.acknowledged_at) == ("high", None)
+
+    bed.process.send_rr([1000] * 30 + [1500] * 10)
+    assert len(bed.alarms("low_rate")) == 2
+    bed.finish_replay()
+    bed.process.send_rr([1000] * 30)
+    bed.assert_as_if_unbroken()
+
+
+def test_changed_limits_hold_at_once(bed):
+    bed.restart().send_rr([1000] * 100)
+    bed.restart()
+    bed.session.patient.hr_low_bpm = 70
+    sessions.follow_patient(bed.session.patient)
+    bed.process.send_rr([1000] * 10)
+    assert len(bed.alarms("low_rate")) == 1
+
+
+def test_the_replay_has_the_last_word_on_alarms_that_other_rules_stored(bed):
+    bed.restart().send_rr([1000] * 20 + [1500] * 80)
+    (slow,) = bed.alarms("low_rate")
+    moved = {"onset_s": slow.onset_s + 3, "raised_s": slow.raised_s + 3, "cleared_s": 60}
+    bed.session.alarms.update(**moved)
+    bed.session.alarms.create(kind="high_rate", priority="medium", onset_s=1, raised_s=7)
+    bed.restart()
+    bed.finish_replay()
+    assert [(alarm.pk, alarm.cleared_s) for alarm in bed.alarms("low_rate")] == [(slow.pk, None)]
+    assert [alarm.cleared_s for alarm in bed.alarms("high_rate")] == [140]
+
+
+def test_the_board_is_told_what_is_behind(bed, monkeypatch):
+    monkeypatch.setattr(ingest, "OVERLOADED_S", 0)
+    bed.restart().send_rr([1000] * 5)
+    assert [problem.part for problem in bed.restart().ingest.problems()] == ["replay"]
+    bed.finish_replay()
+    assert bed.process.ingest.problems() == []
