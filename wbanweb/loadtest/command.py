@@ -33,7 +33,16 @@ def main(argv: list[str]) -> int:
         action="store_true",
         help="all sensors send at the same instant",
     )
+    parser.add_argument(
+        "--resume",
+        type=int,
+        default=0,
+        metavar="MINUTES",
+        help="sessions already hold this much signal, as after a restart",
+    )
     options = parser.parse_args(argv)
+    if not 0 <= options.resume <= 240:
+        parser.error("--resume takes 0 to 240 minutes")
     if not all(0 < n <= 5000 for n in options.patients) or not 0 < options.minutes <= 120:
         parser.error("give 1 to 5000 patients, and at most 120 minutes")
     try:
@@ -51,7 +60,8 @@ def main(argv: list[str]) -> int:
         from wbanweb.loadtest.ward import measure
 
         for patients in options.patients:
-            plan = traffic.Plan(patients, max(1, round(options.minutes * 60)), options.in_step)
+            frames = max(1, round(options.minutes * 60))
+            plan = traffic.Plan(patients, frames, options.in_step, 60 * options.resume)
             report = measure(plan, mv, options.web_processes, options.busy)
             report["bare Daphne echo"] = _echo(replace(plan, frames=min(plan.frames, ECHO_S)), mv)
             print(f"\n{patients} patients for {plan.frames} s")

@@ -32,6 +32,7 @@ class Plan:
     patients: int
     frames: int
     in_step: bool
+    stored_s: int = 0  # of each session, before the run
 
 
 @dataclass(slots=True)
@@ -42,6 +43,7 @@ class Sensor:
     token: str
     seconds: Sequence[str]
     first_second: int
+    stored_s: int = 0
     began: float = 0.0
     acked: int = 0
 
@@ -86,7 +88,7 @@ class Seen:
     label_delays_s: list[float] = field(default_factory=list)
     windows: int = 0
     windows_with_stress: int = 0
-    problems: set[str] = field(default_factory=set)
+    problems: dict[str, float] = field(default_factory=dict)  # when each was last seen
 
 
 async def watch(url: str, token: str, sensors: dict[int, Sensor], seen: Seen) -> None:
@@ -94,7 +96,7 @@ async def watch(url: str, token: str, sensors: dict[int, Sensor], seen: Seen) ->
     async with _open(url, additional_headers={"Authorization": f"Bearer {token}"}) as socket:
         async for text in socket:
             now, message = time.time(), orjson.loads(text)
-            seen.problems |= {problem["part"] for problem in message.get("problems", ())}
+            seen.problems |= {problem["part"]: now for problem in message.get("problems", ())}
             for event in message["events"]:
                 if (sensor := sensors.get(event.get("session"))) is None:
                     continue
@@ -103,7 +105,8 @@ async def watch(url: str, token: str, sensors: dict[int, Sensor], seen: Seen) ->
                     seen.frame_delays_s += [now - sensor.began - seq for seq in covered]
                     next_seq[sensor.session] = event["seq"] + 1
                 elif event["type"] == "strip":
-                    seen.label_delays_s.append(now - (sensor.began - 1 + event["end_s"]))
+                    sent = sensor.began - 1 + event["end_s"] - sensor.stored_s
+                    seen.label_delays_s.append(now - sent)
                 elif event["type"] == "window":
                     seen.windows += 1
                     seen.windows_with_stress += event["stress"] is not None

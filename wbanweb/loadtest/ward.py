@@ -17,6 +17,7 @@ from patients.models import Patient, Role, User
 from patients.tokens import issue_token
 from wbanweb.loadtest import ecg, processes, traffic
 from wbanweb.loadtest.busy import BatchWork
+from wbanweb.loadtest.history import store_history
 
 PATIENTS_A_BOARD = 24
 LABEL_WAIT_S = 4
@@ -25,7 +26,9 @@ LABEL_WAIT_S = 4
 def measure(plan: traffic.Plan, mv: Floats, webs: int, busy: bool) -> dict[str, str]:
     command = ("wbanweb", "serve", "--web-processes", str(webs))
     with processes.running(*command, health_path="/healthz") as (port, server):
-        sensors, tokens = _admit(plan.patients, ecg.encode_seconds(mv))
+        sensors, tokens = _admit(plan, ecg.encode_seconds(mv))
+        if plan.stored_s:
+            store_history([sensor.session for sensor in sensors], mv, plan.stored_s)
         batch = BatchWork(mv) if busy else None
         seen, bytes_before, before = traffic.Seen(), _database_bytes(), processes.usage(server)
         psutil.cpu_times_percent()  # The next call covers the time since this one.
@@ -35,6 +38,9 @@ def measure(plan: traffic.Plan, mv: Floats, webs: int, busy: bool) -> dict[str, 
         stolen_pct = getattr(psutil.cpu_times_percent(), "steal", 0)
     sessions = Session.objects.filter(pk__in=[sensor.session for sensor in sensors])
     stored_s = round(sessions.aggregate(total=Sum("duration_s"))["total"])
+    stored_s -= plan.patients * plan.stored_s
+    began = min(sensor.began for sensor in sensors)
+    degraded = [f"{part} until {at - began:.0f} s" for part, at in sorted(seen.problems.items())]
     acked, hours = sum(sensor.acked for sensor in sensors), stored_s / 3600
     cpu_s = {part: after[part][0] - before[part][0] for part in after}
     report = {
@@ -43,7 +49,7 @@ def measure(plan: traffic.Plan, mv: Floats, webs: int, busy: bool) -> dict[str, 
         "frame to dashboard": _spread(seen.frame_delays_s, 1000, "ms"),
         "rhythm label behind": _spread(seen.label_delays_s, 1, "s"),
         "windows with stress": f"{seen.windows_with_stress // 2} of {seen.windows // 2}",
-        "shown as degraded": ", ".join(sorted(seen.problems)) or "nothing",
+        "shown as degraded": ", ".join(degraded) or "nothing",
         "memory, each fifth": " ".join(f"{size / 2**20:.0f}" for size in memory) + " MB",
         "CPU a patient-hour": ", ".join(f"{part} {s / hours:.1f} s" for part, s in cpu_s.items()),
         "CPU stolen by the host": f"{stolen_pct:.0f}%",
@@ -57,18 +63,18 @@ def measure(plan: traffic.Plan, mv: Floats, webs: int, busy: bool) -> dict[str, 
     return report
 
 
-def _admit(patients: int, seconds: list[str]) -> tuple[list[traffic.Sensor], list[str]]:
+def _admit(plan: traffic.Plan, seconds: list[str]) -> tuple[list[traffic.Sensor], list[str]]:
     def account(role: str) -> User:
         return User.objects.create(username=secrets.token_hex(8), role=role)
 
     sensors, staff = [], [account(Role.ADMIN)]
-    for index in range(patients):
+    for index in range(plan.patients):
         if index % PATIENTS_A_BOARD == 0:
             staff.append(account(Role.THERAPIST))
         patient = Patient.objects.create(name=f"Load {index}", mrn=str(index), is_sample=True)
         patient.care_team.add(staff[-1])
         session, token = start_session(patient, staff[-1])
-        sensors.append(traffic.Sensor(session.pk, token, seconds, first_second=37 * index))
+        sensors.append(traffic.Sensor(session.pk, token, seconds, 37 * index, plan.stored_s))
     return sensors, [issue_token(user) for user in staff]
 
 
