@@ -2,17 +2,33 @@
 
 import socket
 import sys
+from typing import Any
 
 import daphne.server  # noqa: F401  # First: it chooses Twisted's event loop.
+from daphne.ws_protocol import WebSocketFactory, WebSocketProtocol
 from twisted.internet import reactor
 
 from monitoring.live.frames import MAX_MESSAGE_BYTES
+
+
+class LimitedInbound(WebSocketProtocol):
+    """Daphne holds its own messages to the size limit too, which a snapshot can exceed."""
+
+    maxMessagePayloadSize: int
+
+    def serverSend(self, content: Any, binary: bool = False) -> None:
+        limit, self.maxMessagePayloadSize = self.maxMessagePayloadSize, 0
+        try:
+            super().serverSend(content, binary)
+        finally:
+            self.maxMessagePayloadSize = limit
 
 
 def main(fileno: int) -> None:
     from wbanweb.asgi import application
     from wbanweb.request_bodies import StreamingServer
 
+    WebSocketFactory.protocol = LimitedInbound
     listener = socket.socket(fileno=fileno)
     family = listener.family
     listener.detach()

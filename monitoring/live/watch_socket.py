@@ -1,8 +1,9 @@
 """The dashboard socket: a snapshot, then the events that this user may see."""
 
 import asyncio
+import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import asdict
 from urllib.parse import parse_qs
 
@@ -13,6 +14,8 @@ from monitoring.live import sockets
 from monitoring.live.events import Event, encode, snapshot
 from monitoring.live.hub import hub
 from monitoring.live.viewer_access import Access, access_for
+
+logger = logging.getLogger(__name__)
 
 HEARTBEAT_S = 1.0
 RECHECK_ACCESS_S = 5.0
@@ -37,7 +40,7 @@ class WatchConsumer(sockets.LeanConsumer):
         self.wake, self.doubt = asyncio.Event(), asyncio.Event()
         hub.viewers.add(self)
         await self.accept()
-        self.tasks = [asyncio.create_task(job) for job in (self._pump(), self._guard())]
+        self.tasks = [asyncio.create_task(self._run(job)) for job in (self._pump, self._guard)]
 
     async def receive(self, text_data: str | None = None, bytes_data: bytes | None = None) -> None:
         await self._leave(sockets.BAD_REQUEST)  # Viewers have nothing to say.
@@ -62,6 +65,15 @@ class WatchConsumer(sockets.LeanConsumer):
     def resynchronise(self) -> None:
         self.needs_snapshot = True
 
+    async def _run(self, job: Callable[[], Awaitable[None]]) -> None:
+        """A socket that has failed must not stay open, and pass for a quiet ward."""
+        try:
+            await job()
+        except Exception as error:
+            if not isinstance(error, DatabaseError):
+                logger.exception("A dashboard socket failed.")
+            await self._leave(sockets.TRY_AGAIN)
+
     async def _pump(self) -> None:
         heartbeat_due = 0.0
         while True:
@@ -85,11 +97,7 @@ class WatchConsumer(sockets.LeanConsumer):
         if not self.needs_snapshot:
             return []
         self.needs_snapshot = False
-        try:
-            return [await database_sync_to_async(snapshot)(self.access.user, self.followed)]
-        except DatabaseError:
-            await self.close(sockets.TRY_AGAIN)
-            raise asyncio.CancelledError from None
+        return [await database_sync_to_async(snapshot)(self.access.user, self.followed)]
 
     def _wants(self, event: Event) -> bool:
         return self.access.covers(event.patient_id) and (

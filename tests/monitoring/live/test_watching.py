@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
+from monitoring.live.frames import MAX_MESSAGE_BYTES
 from tests.support.server import Account
 from tests.support.sockets import Sensor, Socket, Viewer, ecg_frames, rr_frames
 
@@ -97,6 +98,25 @@ def test_losing_access_closes_an_open_socket(server):
     for viewer in viewers:
         with viewer:
             assert_closes(viewer)
+
+
+def test_a_board_opens_on_a_ward_whose_snapshot_is_larger_than_any_frame_may_be(server):
+    crowd = """
+from monitoring.sessions import start_session
+from patients.models import Patient
+from wbanweb.loadtest.ecg import load_ecg
+from wbanweb.loadtest.history import store_history
+patients = [Patient.objects.create(name="Crowd", mrn=f"crowd{n}") for n in range(200)]
+store_history([start_session(each, None)[0].pk for each in patients], load_ecg(None), 300)
+"""
+    server.shell(crowd)
+    try:
+        with Viewer(server, server.admin) as viewer:
+            assert len(json.dumps(viewer.snapshot, separators=",:")) > MAX_MESSAGE_BYTES
+            viewer.wait_for(type="session", id=(session := server.start_session()).id)
+        server.end(session)
+    finally:
+        server.shell("from patients.models import *; Patient.objects.filter(name='Crowd').delete()")
 
 
 def test_a_viewer_that_stops_reading_holds_up_no_one(server, real_ecg):
