@@ -11,6 +11,7 @@ import { isBlocked, keepSounding, prepareSound } from "./sound.js";
 import { showingAlarms, takeAlarm } from "./store.js";
 
 const SOUND_OUTAGE_AFTER_S = 10;
+const MANY_LOST_LINKS = 3;
 // While these last, an arrest would go unnoticed.
 const BLINDING_PARTS = ["database", "storage"];
 
@@ -24,9 +25,11 @@ let problems = [];
 
 const unanswered = () => showingAlarms().filter((alarm) => !alarm.acknowledged_at);
 
-async function acknowledge(id) {
+const lostLinks = () => unanswered().filter(({ kind }) => kind === "link_lost");
+
+async function acknowledge(...ids) {
   try {
-    takeAlarm(await post(`/alarms/${id}/acknowledge/`));
+    for (const id of ids) takeAlarm(await post(`/alarms/${id}/acknowledge/`));
   } catch (error) {
     notify(`The alarm was not acknowledged. ${error.message}`, "error");
   }
@@ -86,6 +89,7 @@ function refresh() {
   parts.blocked.hidden = !(isWatching && isBlocked());
   parts.problem.hidden = !problems.length || !link.up;
   parts.controls.hidden = !(audible.length || paused || rows.size > 3);
+  parts.answerLinks.hidden = lostLinks().length < MANY_LOST_LINKS;
   parts.pause.setAttribute("aria-pressed", paused);
   setTexts(parts, {
     downFor: downS >= 1 ? `for ${length(downS)}` : "",
@@ -99,6 +103,7 @@ parts.pause.addEventListener("click", () => {
   togglePause(unanswered());
   refresh();
 });
+parts.answerLinks.addEventListener("click", () => acknowledge(...lostLinks().map(({ id }) => id)));
 on("alarms:changed", showAlarms);
 on("watch:link", refresh);
 on("watch:snapshot", ({ sessions }) => {

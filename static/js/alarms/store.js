@@ -5,6 +5,7 @@ import { emit, on } from "../live/dom.js";
 const URGENCY = { high: 0, medium: 1, low: 2 };
 
 let showing = [];
+let isNewsDue = false;
 
 export const isArrest = ({ kind }) => kind === "asystole" || kind === "ventricular";
 
@@ -20,7 +21,13 @@ const unansweredFirst = (a, b) =>
 
 function replaceAll(alarms) {
   showing = alarms.filter((alarm) => alarm.showing).sort(unansweredFirst);
-  emit("alarms:changed");
+  if (isNewsDue) return;
+  // When the network fails, one message holds an alarm for every patient. Draw them once.
+  isNewsDue = true;
+  queueMicrotask(() => {
+    isNewsDue = false;
+    emit("alarms:changed");
+  });
 }
 
 export const takeAlarm = (alarm) => replaceAll([...showing.filter(({ id }) => id !== alarm.id), alarm]);

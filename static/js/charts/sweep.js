@@ -27,6 +27,7 @@ export class Sweep {
   #fittedAt = 0;
   #beatsS = [];
   #marked = 0;
+  #wasSeen = true;
 
   constructor(surface, beatMarks) {
     this.#surface = surface;
@@ -71,13 +72,15 @@ export class Sweep {
     this.#marked = Math.max(0, this.#marked - old);
   }
 
-  advance(elapsedS) {
+  advance(elapsedS, isSeen = true) {
     const from = Math.floor(this.#head);
     const overdue = Math.max(0, this.#end - this.#head - this.#slack);
     this.#head = Math.min(this.#end, this.#head + elapsedS * (this.#rate + 3 * overdue));
     const to = Math.floor(this.#head);
-    if (!this.#surface.width || !this.#rate) return;
-    if (overdue > this.#span / 2 || to - from > this.#span / 2) {
+    const isBack = isSeen && !this.#wasSeen;
+    this.#wasSeen = isSeen;
+    if (!isSeen || !this.#surface.width || !this.#rate) return;
+    if (isBack || overdue > this.#span / 2 || to - from > this.#span / 2) {
       this.#head = Math.max(this.#head, this.#end - this.#slack);
       this.#surface.redraw();
     } else if (to > from) {

@@ -18,6 +18,12 @@ const SIGNAL_TEXT = {
   lead_off: "Electrode off",
 };
 
+// Tiles that are scrolled away keep their signal but draw none of it.
+const inView = new WeakSet();
+const views = new IntersectionObserver((entries) => {
+  for (const { target, isIntersecting } of entries) inView[isIntersecting ? "add" : "delete"](target);
+});
+
 export class Tile {
   element = fromTemplate("tile");
   vitals = new Vitals();
@@ -29,6 +35,7 @@ export class Tile {
 
   constructor({ beatMarks }) {
     this.#sweep = new Sweep(this.#surface, beatMarks);
+    views.observe(this.element);
   }
 
   describe(session) {
@@ -65,10 +72,11 @@ export class Tile {
   }
 
   animate(elapsedS) {
-    if (this.#kind === "ecg") this.#sweep.advance(elapsedS);
+    if (this.#kind === "ecg") this.#sweep.advance(elapsedS, inView.has(this.element));
   }
 
   close() {
+    views.unobserve(this.element);
     this.#surface.close();
     this.element.remove();
   }

@@ -84,7 +84,8 @@ export class Vitals {
     const isMended = this.signal?.signal === "good" && SENSOR_FAULTS.includes(newest?.withheld);
     if (newest) return isMended ? withheld(`${newest.withheld} in the last minute`) : newest;
     if (this.state === "waiting") return withheld("no signal yet");
+    if (this.state === "stale") return withheld("no signal");
     const toGoS = Math.ceil(FIRST_WINDOW_AT_S - this.atS);
-    return withheld(toGoS > 0 && this.state !== "stale" ? `collecting, ${toGoS} s to go` : "collecting");
+    return withheld(toGoS > 0 ? `collecting, ${toGoS} s to go` : "collecting");
   }
 }

@@ -109,6 +109,7 @@ def test_a_tile_shows_only_what_is_true_now(ward):
     ward.wait(2)
     expect(tile).to_have_attribute("data-state", "stale")
     expect(rate).to_have_text("–")
+    expect(tile.locator("[data-part=why]")).to_have_text("No signal")
 
     ward.wait(1, signal(39, behind_s=45))
     expect(tile).to_contain_text("Catching up, 45 s behind")
