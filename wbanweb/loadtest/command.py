@@ -5,6 +5,7 @@ import asyncio
 import os
 import resource
 import tempfile
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,34 +13,14 @@ import django
 import numpy as np
 
 from wbanweb.loadtest import ecg, processes, traffic
+from wbanweb.loadtest.postgres import scratch_database
 
 ECHO_S = 10
 OWN_SETTINGS = ("DATABASE_URL", "REDIS_URL", "WBANWEB_STORAGE", "WBANWEB_PUBLIC_URL")
 
 
 def main(argv: list[str]) -> int:
-    parser = argparse.ArgumentParser(prog="wbanweb benchmark load", description=__doc__)
-    parser.add_argument(
-        "--patients", type=int, nargs="+", default=[250], help="several numbers make a ramp"
-    )
-    parser.add_argument("--minutes", type=float, default=10, help="for each number; default: 10")
-    parser.add_argument("--ecg", type=Path, metavar="FILE", help="default: sleepecg's sample")
-    parser.add_argument("--web-processes", type=int, default=1, metavar="N")
-    parser.add_argument(
-        "--busy", action="store_true", help="keep a 24 h upload and a training job running too"
-    )
-    parser.add_argument(
-        "--in-step",
-        action="store_true",
-        help="all sensors send at the same instant",
-    )
-    parser.add_argument(
-        "--resume",
-        type=int,
-        default=0,
-        metavar="MINUTES",
-        help="sessions already hold this much signal, as after a restart",
-    )
+    parser = _parser()
     options = parser.parse_args(argv)
     if not 0 <= options.resume <= 240:
         parser.error("--resume takes 0 to 240 minutes")
@@ -52,10 +33,15 @@ def main(argv: list[str]) -> int:
 
     hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard_limit, 16384), hard_limit))
-    with tempfile.TemporaryDirectory(prefix="wbanweb-load-") as folder:
+    with tempfile.TemporaryDirectory(prefix="wbanweb-load-") as folder, ExitStack() as stack:
         for name in OWN_SETTINGS:  # Never a clinic's own database.
             os.environ.pop(name, None)
         os.environ["WBANWEB_DATA_DIR"] = folder
+        if options.postgres:
+            try:
+                os.environ["DATABASE_URL"] = stack.enter_context(scratch_database(options.postgres))
+            except ValueError as error:
+                parser.error(f"--postgres: {error}")
         django.setup()
         from wbanweb.loadtest.ward import measure
 
@@ -67,6 +53,31 @@ def main(argv: list[str]) -> int:
             print(f"\n{patients} patients for {plan.frames} s")
             print("\n".join(f"  {name:<26}{value}" for name, value in report.items()), flush=True)
     return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="wbanweb benchmark load", description=__doc__)
+    parser.add_argument(
+        "--patients", type=int, nargs="+", default=[250], help="several numbers make a ramp"
+    )
+    parser.add_argument("--minutes", type=float, default=10, help="for each number; default: 10")
+    parser.add_argument("--ecg", type=Path, metavar="FILE", help="default: sleepecg's sample")
+    parser.add_argument("--web-processes", type=int, default=1, metavar="N")
+    parser.add_argument(
+        "--busy", action="store_true", help="keep a 24 h upload and a training job running too"
+    )
+    parser.add_argument("--in-step", action="store_true", help="all sensors send at one instant")
+    parser.add_argument(
+        "--resume",
+        type=int,
+        default=0,
+        metavar="MINUTES",
+        help="sessions already hold this much signal, as after a restart",
+    )
+    parser.add_argument(
+        "--postgres", metavar="URL", help="use a temporary database on this server, not SQLite"
+    )
+    return parser
 
 
 def _echo(plan: traffic.Plan, mv: np.ndarray) -> str:

@@ -40,7 +40,7 @@ def measure(plan: traffic.Plan, mv: Floats, webs: int, busy: bool) -> dict[str, 
     stored_s = round(sessions.aggregate(total=Sum("duration_s"))["total"])
     stored_s -= plan.patients * plan.stored_s
     began = min(sensor.began for sensor in sensors)
-    degraded = [f"{part} until {at - began:.0f} s" for part, at in sorted(seen.problems.items())]
+    degraded = [f"{p} until {at - began:.0f} s" for p, at in seen.problems.items() if at > began]
     acked, hours = sum(sensor.acked for sensor in sensors), stored_s / 3600
     cpu_s = {part: after[part][0] - before[part][0] for part in after}
     report = {
@@ -59,7 +59,7 @@ def measure(plan: traffic.Plan, mv: Floats, webs: int, busy: bool) -> dict[str, 
         del report["stored a patient-hour"]
         report["batch work"] = batch.summary()
     Patient.objects.all().delete()
-    connection.cursor().execute("VACUUM")
+    connection.cursor().execute("VACUUM FULL" if connection.vendor == "postgresql" else "VACUUM")
     return report
 
 
@@ -109,6 +109,8 @@ async def _drive(
 
 def _database_bytes() -> int:
     cursor = connection.cursor()
+    if connection.vendor == "postgresql":
+        return cursor.execute("SELECT pg_database_size(current_database())").fetchone()[0]
     pages, size = (cursor.execute(f"PRAGMA {n}").fetchone()[0] for n in ("page_count", "page_size"))
     return pages * size
 
