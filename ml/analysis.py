@@ -1,6 +1,6 @@
 """Runs a whole recording through the pipeline."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
@@ -18,6 +18,7 @@ from ml.summary import Summary, summarize
 from ml.track import moving_stretches
 
 NO_HEARTBEAT = "No usable heartbeat was found in this recording."
+_JSON_ITEMS_AT_ONCE = 2000
 
 
 @dataclass(slots=True)
@@ -48,6 +49,10 @@ class Analysis:
 
     def as_json_bytes(self, file: str | None = None) -> bytes:
         """The same as text, without building a dictionary for each of a week's windows."""
+        return b"".join(self.json_pieces(file))
+
+    def json_pieces(self, file: str | None = None) -> Iterator[bytes]:
+        """That text in pieces, for writing it without holding all of it."""
         whole = {
             "file": file,
             "kind": self.kind,
@@ -68,7 +73,21 @@ class Analysis:
             "track": self.track,
             "warnings": self.warnings,
         }
-        return orjson.dumps(whole, option=orjson.OPT_SERIALIZE_NUMPY)
+        for index, (name, value) in enumerate(whole.items()):
+            yield f'{"," if index else "{"}"{name}":'.encode()
+            yield from _value_pieces(value)
+        yield b"}"
+
+
+def _value_pieces(value: object) -> Iterator[bytes]:
+    if not isinstance(value, list | np.ndarray) or not len(value):
+        yield orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)
+        return
+    for first in range(0, len(value), _JSON_ITEMS_AT_ONCE):
+        items = value[first : first + _JSON_ITEMS_AT_ONCE]
+        yield b"," if first else b"["
+        yield orjson.dumps(items, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
+    yield b"]"
 
 
 def analyze(
@@ -102,6 +121,8 @@ def analyze(
     beats = Beats.join(Beats(update.beats_s, update.breaks_s) for update in updates)
     windows = [window for update in updates for window in update.windows]
     strips = [strip for update in updates for strip in update.strips]
+    alarms = final_alarms(alarm for update in updates for alarm in update.alarms)
+    updates.clear()  # a second copy of every beat
     summary = summarize(beats, windows, context, strips)
     return Analysis(
         kind=recording.kind,
@@ -113,7 +134,7 @@ def analyze(
         windows=windows,
         rhythm=overall_rhythm(strips),
         strips=strips,
-        alarms=final_alarms(alarm for update in updates for alarm in update.alarms),
+        alarms=alarms,
         baseline=pipeline.status.baseline,
         track=recording.track,
         warnings=recording.warnings + warnings_of(summary),

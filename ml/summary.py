@@ -53,6 +53,7 @@ def summarize(
     context = context or Context()
     sinus = normal_intervals(beats, windows, context)
     figures, analysed_s = measure(sinus, context.detrend), float(sinus.intervals_ms.sum()) / 1000
+    del sinus  # megabytes a day, and the mean rate below needs as much again
     if context.paced:
         reason: str | None = reasons.PACED
     elif analysed_s < SHORTEST_S or figures.rmssd_ms is None:

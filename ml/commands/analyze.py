@@ -5,6 +5,7 @@ import json
 import math
 import os
 import sys
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -50,19 +51,20 @@ def _report(path: str, options: argparse.Namespace, context: Context) -> int:
         analysis = analyze(read_recording(Path(path), options.rate, options.channel), context)
     except (UnreadableFileError, OSError) as error:
         if options.json:
-            _print_line(json.dumps({"file": name, "error": str(error)}).encode())
+            _print_line([json.dumps({"file": name, "error": str(error)}).encode()])
         else:
             print(f"{name}: {error}", file=sys.stderr)
         return 1
     if options.json:
-        _print_line(analysis.as_json_bytes(file=name))
+        _print_line(analysis.json_pieces(file=name))
     else:
         print(describe(analysis, name, options.windows), flush=True)
     return 0
 
 
-def _print_line(line: bytes) -> None:
-    sys.stdout.buffer.writelines([line, b"\n"])
+def _print_line(pieces: Iterable[bytes]) -> None:
+    sys.stdout.buffer.writelines(pieces)
+    sys.stdout.buffer.write(b"\n")
     sys.stdout.flush()
 
 

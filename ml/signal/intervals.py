@@ -72,7 +72,7 @@ def _corrected(times_s: Floats, rows_ms: Floats, artefacts: Artefacts | None) ->
     count, width = rows_ms.shape
     known = ~np.isnan(rows_ms)
     changed = np.zeros_like(known)
-    copies = known.astype(np.intp)
+    copies = known.astype(np.int8)
     if artefacts is not None:
         missed, extra, misplaced = (
             flags.reshape(count, width) & known
@@ -86,7 +86,7 @@ def _corrected(times_s: Floats, rows_ms: Floats, artefacts: Artefacts | None) ->
             changed[rows, first + 1] = True
             missed[rows, first + 1] = misplaced[rows, first + 1] = False
             rows_ms[missed] /= 2
-            copies += missed.astype(np.intp) - extra
+            copies += missed.astype(np.int8) - extra
             _fill(rows_ms, misplaced, known & ~misplaced & ~extra)
     measured = known & ~changed
     successive = np.zeros_like(known)
@@ -109,7 +109,7 @@ def _corrected(times_s: Floats, rows_ms: Floats, artefacts: Artefacts | None) ->
 def _fill(rows_ms: Floats, wrong: Flags, right: Flags) -> None:
     """Put the wrong intervals on the line between the nearest right ones of their row."""
     width = rows_ms.shape[1]
-    places = np.arange(width)
+    places = np.arange(width, dtype=np.int32)
     rows, at = np.nonzero(wrong & right.any(axis=1, keepdims=True))
     left = np.maximum.accumulate(np.where(right, places, -1), axis=1)[rows, at]
     following = np.minimum.accumulate(np.where(right, places, width)[:, ::-1], axis=1)

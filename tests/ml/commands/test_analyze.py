@@ -84,3 +84,11 @@ def test_ecg_is_analysed_without_torch_or_django(tmp_path):
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     assert json.loads(done.stdout)["windows"][0]["hr_bpm"] == pytest.approx(70, abs=1)
+
+
+@pytest.mark.parametrize("count", [2000, 2001, 4500])
+def test_a_long_recording_is_one_line_with_every_beat(tmp_path, capfd, count):
+    intervals_ms = np.random.default_rng(0).integers(780, 820, count - 1)
+    np.savetxt(tmp_path / "long.txt", intervals_ms, "%d")
+    _, (analysis,) = run_json(capfd, str(tmp_path / "long.txt"))
+    assert 1000 * np.diff(analysis["beats_s"]) == pytest.approx(intervals_ms, abs=0.01)
