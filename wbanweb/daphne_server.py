@@ -11,12 +11,13 @@ from twisted.internet import reactor
 from monitoring.live.frames import MAX_MESSAGE_BYTES
 
 
-class LimitedInbound(WebSocketProtocol):
-    """Daphne holds its own messages to the size limit too, which a snapshot can exceed."""
-
+class Socket(WebSocketProtocol):
     maxMessagePayloadSize: int
 
     def serverSend(self, content: Any, binary: bool = False) -> None:
+        if self.state in (self.STATE_CLOSING, self.STATE_CLOSED):
+            return  # Not a fault: the consumer is about to hear that its peer has left.
+        # Daphne holds its own messages to the size limit too, which a snapshot can exceed.
         limit, self.maxMessagePayloadSize = self.maxMessagePayloadSize, 0
         try:
             super().serverSend(content, binary)
@@ -28,7 +29,7 @@ def main(fileno: int) -> None:
     from wbanweb.asgi import application
     from wbanweb.request_bodies import StreamingServer
 
-    WebSocketFactory.protocol = LimitedInbound
+    WebSocketFactory.protocol = Socket
     listener = socket.socket(fileno=fileno)
     family = listener.family
     listener.detach()
