@@ -18,6 +18,7 @@ from patients.tokens import issue_token
 from wbanweb.loadtest import ecg, processes, traffic
 from wbanweb.loadtest.busy import BatchWork
 from wbanweb.loadtest.history import store_history
+from wbanweb.operations.readings import database_bytes
 
 PATIENTS_A_BOARD = 24
 LABEL_WAIT_S = 4
@@ -30,7 +31,7 @@ def measure(plan: traffic.Plan, mv: Floats, webs: int, busy: bool) -> dict[str, 
         if plan.stored_s:
             store_history([sensor.session for sensor in sensors], mv, plan.stored_s)
         batch = BatchWork(mv) if busy else None
-        seen, bytes_before, before = traffic.Seen(), _database_bytes(), processes.usage(server)
+        seen, bytes_before, before = traffic.Seen(), database_bytes(), processes.usage(server)
         psutil.cpu_times_percent()  # The next call covers the time since this one.
         batch_work = batch.keep_busy(port) if batch else None
         memory = asyncio.run(_drive(port, server, sensors, tokens, plan, seen, batch_work))
@@ -53,7 +54,7 @@ def measure(plan: traffic.Plan, mv: Floats, webs: int, busy: bool) -> dict[str, 
         "memory, each fifth": " ".join(f"{size / 2**20:.0f}" for size in memory) + " MB",
         "CPU a patient-hour": ", ".join(f"{part} {s / hours:.1f} s" for part, s in cpu_s.items()),
         "CPU stolen by the host": f"{stolen_pct:.0f}%",
-        "stored a patient-hour": f"{(_database_bytes() - bytes_before) / hours / 1e6:.2f} MB",
+        "stored a patient-hour": f"{(database_bytes() - bytes_before) / hours / 1e6:.2f} MB",
     }
     if batch:
         del report["stored a patient-hour"]
@@ -105,14 +106,6 @@ async def _drive(
     with suppress(asyncio.CancelledError):
         await beside
     return memory
-
-
-def _database_bytes() -> int:
-    cursor = connection.cursor()
-    if connection.vendor == "postgresql":
-        return cursor.execute("SELECT pg_database_size(current_database())").fetchone()[0]
-    pages, size = (cursor.execute(f"PRAGMA {n}").fetchone()[0] for n in ("page_count", "page_size"))
-    return pages * size
 
 
 def _spread(delays_s: list[float], scale: float, unit: str) -> str:

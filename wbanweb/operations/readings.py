@@ -60,12 +60,12 @@ def take_readings() -> Readings:
         alarms=alarms,
         jobs=dict(jobs),
         oldest_queued_s=(now - oldest).total_seconds(),
-        database_bytes=_database_bytes(),
+        database_bytes=database_bytes(),
         last_backup_at=backups.values_list("at", flat=True).first(),
     )
 
 
-def _database_bytes() -> int:
+def database_bytes() -> int:
     with connection.cursor() as cursor:
         if connection.vendor == "sqlite":
             cursor.execute("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size")
